@@ -1,0 +1,1 @@
+"""Blind single-image super-resolution for the CPU."""

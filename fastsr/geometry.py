@@ -1,0 +1,105 @@
+"""The one home of the pixel convention; docs/geometry.md draws it.
+
+Small pixel `i` is centred on large position `scale*i + (scale-1)/2`. A kernel lives on the large grid, is convolved,
+and has its origin at the centre of its array, `(n-1)/2`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastsr_kernels.resample import mix_rows, transpose
+
+
+def cubic(distance: np.ndarray) -> np.ndarray:
+    """Keys' cubic with a = -1/2: the bicubic of Pillow and MATLAB."""
+    t = np.abs(distance)
+    return np.where(t < 1, (1.5 * t - 2.5) * t * t + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+
+
+def lanczos(distance: np.ndarray) -> np.ndarray:
+    """The three-lobed Lanczos window, which keeps more of the top octave than the cubic."""
+    return np.sinc(distance) * np.sinc(distance / 3) * (np.abs(distance) < 3)
+
+
+def resize(image: np.ndarray, zoom: float, *, sharp: bool = False) -> np.ndarray:
+    """Resample a plane by `zoom` about its top-left corner, as float32. Shrinking is antialiased.
+
+    The filter is bicubic, or Lanczos if `sharp`. The edge pixels stand in for what lies outside.
+    """
+    if zoom == 1:
+        return np.array(image, np.float32, order="C")
+    window, reach = (lanczos, 3) if sharp else (cubic, 2)
+    stretch = max(1, 1 / zoom)
+
+    def taps(side: int) -> tuple[np.ndarray, np.ndarray]:
+        centres = (np.arange(max(1, int(side * zoom + 1e-6)))[:, None] + 0.5) / zoom - 0.5
+        index = np.ceil(centres - reach * stretch).astype(np.intp) + np.arange(int(np.ceil(2 * reach * stretch)))
+        weight = window((index - centres) / stretch)
+        return index.clip(0, side - 1), weight / weight.sum(1, keepdims=True)
+
+    return _separable(image, taps(image.shape[0]), taps(image.shape[1]))
+
+
+def smooth(image: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    """Filter a plane along both axes by a symmetric profile of odd length, as float32, repeating the edge pixels."""
+
+    def taps(side: int) -> tuple[np.ndarray, np.ndarray]:
+        index = np.arange(side)[:, None] + np.arange(len(profile)) - len(profile) // 2
+        return index.clip(0, side - 1), np.broadcast_to(profile, index.shape)
+
+    return _separable(image, taps(image.shape[0]), taps(image.shape[1]))
+
+
+def _separable(image: np.ndarray, down: tuple[np.ndarray, ...], across: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Mix the rows by `down` and the columns by `across`, transposing while the plane is at its smallest."""
+    image = np.require(image, np.float32, "CW")
+    if len(down[0]) < len(image):
+        return _transposed(_mixed(_transposed(_mixed(image, *down)), *across))
+    return _mixed(_transposed(_mixed(_transposed(image), *across)), *down)
+
+
+def _mixed(image: np.ndarray, index: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    out = np.empty((len(index), image.shape[1]), np.float32)
+    mix_rows(out, image, index, np.array(weight, np.float32, order="C"))
+    return out
+
+
+def _transposed(image: np.ndarray) -> np.ndarray:
+    out = np.empty(image.shape[::-1], np.float32)
+    transpose(out, image)
+    return out
+
+
+def tap_offsets(side: int) -> np.ndarray:
+    """The position of each tap of a kernel, from its origin."""
+    return np.arange(side) - (side - 1) / 2
+
+
+def centroid(kernel: np.ndarray) -> np.ndarray:
+    """The kernel's centre of mass, as (down, right) from its origin."""
+    moments = kernel.sum(1) @ tap_offsets(kernel.shape[0]), kernel.sum(0) @ tap_offsets(kernel.shape[1])
+    return np.array(moments) / kernel.sum()
+
+
+def sampling_offset(scale: int) -> float:
+    """Where the centre of small pixel 0 falls on the large grid."""
+    return (scale - 1) / 2
+
+
+def degrade(image: np.ndarray, kernel: np.ndarray, scale: int) -> np.ndarray:
+    """Blur a plane and keep one sample for each `scale` × `scale` block (eq. 1, without noise), as float32.
+
+    The plane is mirrored at its edges. Samples that fall between pixels are interpolated in the Fourier domain.
+    """
+    from scipy import fft
+
+    pad = scale * (max(kernel.shape) // (2 * scale) + 4)
+    padded = np.pad(np.asarray(image, np.float32), pad, "symmetric")
+    spectrum = fft.fft2(padded) * fft.fft2(kernel, padded.shape)
+    down, across = (
+        np.exp(2j * np.pi * fft.fftfreq(side) * ((taps - 1) / 2 + sampling_offset(scale)))
+        for side, taps in zip(padded.shape, kernel.shape, strict=True)
+    )
+    blurred = fft.ifft2(spectrum * down[:, None] * across).real[pad::scale, pad::scale]
+    return np.ascontiguousarray(blurred[: image.shape[0] // scale, : image.shape[1] // scale], np.float32)
