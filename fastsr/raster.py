@@ -1,0 +1,41 @@
+"""What the solvers need to know about an image, wherever it is stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+
+class Raster(Protocol):
+    """Pixels of shape (rows, cols, channels) that can be read a window at a time, from several threads at once."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> Any: ...
+
+    def __getitem__(self, window: tuple[slice, slice], /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a raster's channels and values mean.
+
+    Attributes
+    ----------
+    channels
+        "rgb": the first three are colour, and the kernel comes from their luma. "bands": any number, with one
+        kernel. "separate": any number, each with its own kernel.
+    alpha
+        The last channel is straight (not premultiplied) opacity.
+    nodata
+        A value that marks missing pixels, besides NaN and infinity.
+    limits
+        The range of the result, where the file declares one. Otherwise it follows the dtype and the data.
+    """
+
+    channels: Literal["rgb", "bands", "separate"] = "bands"
+    alpha: bool = False
+    nodata: float | None = None
+    limits: tuple[float, float] | None = None

@@ -1,0 +1,44 @@
+"""The grid of tiles. Every way of running a job uses this one plan, so they all give the same pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+Box = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The input pixels that a tile answers for (`core`) and those that it reads (`window`)."""
+
+    core: Box
+    window: Box
+
+    @classmethod
+    def around(cls, core: Box, halo: int, shape: tuple[int, ...]) -> Tile:
+        """The tile that reads `halo` pixels around `core`, as far as the frame allows."""
+        rows, cols = (slice(max(0, s.start - halo), min(side, s.stop + halo)) for s, side in zip(core, shape, strict=False))
+        return cls(core, (rows, cols))
+
+    def target(self, scale: int) -> Box:
+        """The core on the output grid."""
+        rows, cols = (slice(span.start * scale, span.stop * scale) for span in self.core)
+        return rows, cols
+
+    def inside(self, scale: int = 1) -> Box:
+        """The core within the window, on a grid `scale` times finer."""
+        rows, cols = (
+            slice((core.start - window.start) * scale, (core.stop - window.start) * scale)
+            for core, window in zip(self.core, self.window, strict=True)
+        )
+        return rows, cols
+
+
+def plan_tiles(shape: tuple[int, ...], side: int, halo: int) -> list[Tile]:
+    """Cover (rows, cols) with square cores, row by row. Those at the bottom and right may be smaller."""
+    rows, cols = shape[:2]
+    return [
+        Tile.around((slice(top, min(top + side, rows)), slice(left, min(left + side, cols))), halo, shape)
+        for top in range(0, rows, side)
+        for left in range(0, cols, side)
+    ]
