@@ -1,1 +1,55 @@
-"""Blind single-image super-resolution for the CPU."""
+"""Blind single-image super-resolution for the CPU.
+
+The names in `__all__` are the public interface. Each loads on first use, so importing fastsr imports no Numba.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fastsr.api import Result, estimate_kernel, reconstruct, super_resolve
+    from fastsr.errors import Cancelled, FastsrWarning
+    from fastsr.files import Summary, upscale_file
+    from fastsr.io.errors import FileError
+    from fastsr.io.kernels import convert_kernel, read_kernel, write_kernel
+    from fastsr.presets import PaperPreset, RobustPreset
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cancelled",
+    "FastsrWarning",
+    "FileError",
+    "PaperPreset",
+    "Result",
+    "RobustPreset",
+    "Summary",
+    "convert_kernel",
+    "estimate_kernel",
+    "read_kernel",
+    "reconstruct",
+    "super_resolve",
+    "upscale_file",
+    "write_kernel",
+]
+_HOMES = {
+    "api": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
+    "errors": ("Cancelled", "FastsrWarning"),
+    "files": ("Summary", "upscale_file"),
+    "io.errors": ("FileError",),
+    "io.kernels": ("convert_kernel", "read_kernel", "write_kernel"),
+    "presets": ("PaperPreset", "RobustPreset"),
+}
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -6,6 +6,8 @@ and has its origin at the centre of its array, `(n-1)/2`.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastsr_kernels.resample import mix_rows, transpose
@@ -103,3 +105,11 @@ def degrade(image: np.ndarray, kernel: np.ndarray, scale: int) -> np.ndarray:
     )
     blurred = fft.ifft2(spectrum * down[:, None] * across).real[pad::scale, pad::scale]
     return np.ascontiguousarray(blurred[: image.shape[0] // scale, : image.shape[1] // scale], np.float32)
+
+
+def stack_kernels(kernels: Sequence[np.ndarray]) -> np.ndarray:
+    """One kernel as it is, or several as a stack, padded alike on all sides. Their sides share one parity."""
+    if len(kernels) == 1:
+        return kernels[0]
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape]) for kernel in kernels])

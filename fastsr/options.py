@@ -80,7 +80,9 @@ def check_kernel(kernel: Any) -> np.ndarray:
     if taps.ndim != 2 or taps.size == 0:
         raise ValueError(f"the kernel must have rows and columns, not shape {taps.shape}")
     if max(taps.shape) > MAX_GIVEN_KERNEL:
-        raise ValueError(f"the kernel is {taps.shape[0]} × {taps.shape[1]}, past the limit of {MAX_GIVEN_KERNEL} a side")
+        raise ValueError(
+            f"the kernel is {taps.shape[0]} × {taps.shape[1]}, past the limit of {MAX_GIVEN_KERNEL} a side"
+        )
     taps = taps.astype(np.float64, order="C")
     if not np.isfinite(taps).all():
         raise ValueError("the kernel holds NaN or infinity")
@@ -127,4 +129,6 @@ def _region(region: Any) -> tuple[int, ...]:
     if not isinstance(region, tuple | list | np.ndarray) or len(region) != 4:
         raise TypeError(f"region must be (top, left, height, width), not {region!r}")
     names = (("top", 0), ("left", 0), ("height", 1), ("width", 1))
-    return tuple(_whole(f"region's {name}", value, low, math.inf) for (name, low), value in zip(names, region, strict=True))
+    return tuple(
+        _whole(f"region's {name}", value, low, math.inf) for (name, low), value in zip(names, region, strict=True)
+    )

@@ -17,7 +17,9 @@ class Tile:
     @classmethod
     def around(cls, core: Box, halo: int, shape: tuple[int, ...]) -> Tile:
         """The tile that reads `halo` pixels around `core`, as far as the frame allows."""
-        rows, cols = (slice(max(0, s.start - halo), min(side, s.stop + halo)) for s, side in zip(core, shape, strict=False))
+        rows, cols = (
+            slice(max(0, s.start - halo), min(side, s.stop + halo)) for s, side in zip(core, shape, strict=False)
+        )
         return cls(core, (rows, cols))
 
     def target(self, scale: int) -> Box:

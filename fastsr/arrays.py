@@ -1,0 +1,109 @@
+"""Images as callers have them in memory, seen as rasters, and results given back in the same form."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastsr.raster import Layout
+
+LAYOUTS = {
+    "rgb": Layout("rgb"),
+    "rgba": Layout("rgb", alpha=True),
+    "grey-alpha": Layout("bands", alpha=True),
+    "bands": Layout("bands"),
+    "separate": Layout("separate"),
+}
+_BY_COUNT = {2: "grey-alpha", 3: "rgb", 4: "rgba"}
+_COUNTS = {name: count for count, name in _BY_COUNT.items()}
+
+
+@dataclass(frozen=True)
+class View:
+    """`raster` is the caller's image with its channels last. `axis` is where they were, or None if it had none."""
+
+    raster: Any
+    layout: Layout
+    axis: int | None
+
+    @property
+    def lazy(self) -> bool:
+        return _is_dask(self.raster)
+
+    def as_given(self, raster: Any) -> Any:
+        """An array of (rows, cols, channels), with its axes arranged as the caller's were."""
+        return raster[..., 0] if self.axis is None else np.moveaxis(raster, -1, self.axis)
+
+    def check_out(self, out: Any, scale: int) -> np.ndarray:
+        """`out` with its channels last, if the result can be written into it."""
+        if self.lazy:
+            raise ValueError("out cannot be used with a Dask array, whose result is lazy")
+        if not isinstance(out, np.ndarray):
+            raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}")
+        rows, cols, channels = self.raster.shape
+        shape = self.as_given(np.broadcast_to(0, (rows * scale, cols * scale, channels))).shape
+        if out.shape != shape or out.dtype != self.raster.dtype:
+            raise ValueError(f"out must be {self.raster.dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
+        if not out.flags.writeable:
+            raise ValueError("out is read-only")
+        if np.may_share_memory(out, self.raster):
+            raise ValueError("out overlaps the image")
+        return out[..., None] if self.axis is None else np.moveaxis(out, self.axis, -1)
+
+
+def view(image: Any, channel_axis: int | None, channels: str | None, nodata: float | None) -> View:
+    """Check an image and the arguments that describe it. Nothing is copied that need not be."""
+    if "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image):
+        image = _from_pillow(image)
+    elif isinstance(image, np.ma.MaskedArray):
+        raise TypeError("a masked array would lose its mask: fill it with NaN, or with a value named by nodata")
+    elif not _is_dask(image):
+        image = np.asarray(image)
+    if image.dtype.kind not in "buif" or image.dtype.itemsize > 8:
+        raise TypeError(f"the image must hold real numbers of at most 64 bits, not {image.dtype}")
+    if image.ndim not in (2, 3) or not all(side > 0 for side in image.shape):
+        raise ValueError(f"the image must be (rows, cols) or (rows, cols, channels), not of shape {image.shape}")
+    axis = _channel_axis(channel_axis, image.ndim)
+    raster = image[..., None] if axis is None else np.moveaxis(image, axis, -1)
+    count = raster.shape[2]
+    if channel_axis is None and count > 4 and raster.shape[0] <= 4:
+        raise ValueError(f"an image of shape {image.shape} may have its channels first: give channel_axis")
+    channels = _BY_COUNT.get(count, "bands") if channels is None else channels
+    if not isinstance(channels, str) or channels not in LAYOUTS:
+        raise ValueError(f"channels must be one of {', '.join(LAYOUTS)}, not {channels!r}")
+    if _COUNTS.get(channels, count) != count:
+        raise ValueError(f"channels={channels!r} needs {_COUNTS[channels]} channels, and the image has {count}")
+    if nodata is not None and not isinstance(nodata, numbers.Real):
+        raise TypeError(f"nodata must be a number, not {nodata!r}")
+    layout = LAYOUTS[channels]
+    return View(raster, Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata)), axis)
+
+
+def _channel_axis(axis: Any, dimensions: int) -> int | None:
+    if axis is None:
+        return None if dimensions == 2 else 2
+    if isinstance(axis, bool) or not isinstance(axis, numbers.Integral):
+        raise TypeError(f"channel_axis must be a whole number, not {axis!r}")
+    if dimensions == 2 or not -3 <= int(axis) < 3:
+        raise ValueError(f"channel_axis {axis} is not a channel axis of an image with {dimensions} dimensions")
+    return int(axis) % 3
+
+
+def _is_dask(image: Any) -> bool:
+    return "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
+
+
+def _from_pillow(image: Any) -> np.ndarray:
+    """The pixels as they display: upright, with palettes and other colour models turned into grey or RGB."""
+    from PIL import ImageOps
+
+    image = ImageOps.exif_transpose(image)
+    if image.mode in ("1", "L", "La"):
+        image = image.convert("LA" if image.has_transparency_data else "L")
+    elif image.mode not in ("LA", "I", "F") and not image.mode.startswith("I;16"):
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    return np.asarray(image)

@@ -1,0 +1,75 @@
+"""Making a plane periodic, as the FFT assumes, without an edge that deconvolution would turn into ringing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastsr_kernels.fourier import Shape
+from fastsr_kernels.prediction import levinson, predict_rows
+
+
+def _fade(count: int) -> np.ndarray:
+    """A column that rises smoothly from 0 to 1."""
+    return (np.sin(np.pi / 2 * np.arange(1, count + 1) / (count + 1)) ** 2).astype(np.float32)[:, None]
+
+
+def _bridge(plane: np.ndarray, known: int) -> None:
+    """Fill the rows after the first `known` by fading the last of them into the first."""
+    plane[known:] = plane[known - 1] + _fade(len(plane) - known) * (plane[0] - plane[known - 1])
+
+
+def faded(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """`image` at the top left of a plane of `shape`, with each edge faded into the opposite one."""
+    rows, cols = image.shape
+    plane = np.empty(shape, np.float32)
+    plane[:rows, :cols] = image
+    _bridge(plane[:rows].T, cols)
+    _bridge(plane, rows)
+    return plane
+
+
+class Predictor:
+    """Continues an image past its edges with the most likely pixels, given the power spectrum of such images.
+
+    The continuation has no energy where the blur lets none through, so there is nothing for deconvolution to
+    amplify. It depends on nearby pixels alone, so a tile and the whole image agree on it.
+    """
+
+    def __init__(self, variance: np.ndarray, order: int) -> None:
+        """`variance` is the power spectrum, in the layout of `Fourier`; `order` is how many rows a prediction reads."""
+        half, rows = variance.shape
+        self.shape = rows, 2 * (half - 1)
+        variance = np.maximum(variance.astype(np.float64), 1e-11 * float(variance.max()))
+        whole = np.concatenate([variance, np.roll(variance[-2:0:-1, ::-1], 1, 1)])
+        self._down, self._across = (
+            _weights(lines, min(order, lines.shape[1] // 2)) for lines in (variance, whole.T[: rows // 2 + 1])
+        )
+
+    def fill(self, plane: np.ndarray, rows: int, cols: int) -> None:
+        """Fill everything outside the top-left `rows` × `cols` of `plane`."""
+        edges = np.unique(np.r_[: min(rows, len(self._down)), max(0, rows - len(self._down)) : rows])
+        strip = plane[edges]
+        _bridge(strip.T, cols)
+        plane[edges] = strip
+        _continue(plane, rows, self._down)
+        _continue(plane.T, cols, self._across)
+
+
+def _weights(variance: np.ndarray, order: int) -> np.ndarray:
+    weights = np.empty((len(variance), order), np.complex128)
+    levinson(np.ascontiguousarray(np.fft.ifft(variance)[:, : order + 1]), weights)
+    weights[0, 0] += 1 - weights[0].sum()  # a constant continues as itself
+    return np.ascontiguousarray(np.hstack([weights.T, weights.T.conj()]), np.complex64)  # downwards, then upwards
+
+
+def _continue(plane: np.ndarray, known: int, weights: np.ndarray) -> None:
+    """Fill the rows after the first `known`: predict down from the last and up from the first, and cross-fade."""
+    order, gap, cols = len(weights), len(plane) - known, plane.shape[1]
+    if gap == 0:
+        return
+    nearest = np.arange(order - 1, -1, -1).clip(max=known - 1)
+    lines = np.empty((order + gap, 2, cols // 2 + 1), np.complex64)
+    lines[:order] = np.fft.rfft(plane[np.stack([known - 1 - nearest, nearest], 1)])
+    predict_rows(lines.reshape(len(lines), -1), weights)
+    down, up = lines[order:, 0], lines[order:, 1][::-1]
+    plane[known:] = np.fft.irfft(down + _fade(gap) * (up - down), cols)

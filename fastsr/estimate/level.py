@@ -1,0 +1,44 @@
+"""One crop at one level of the pyramid, on a periodic grid."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.borders import faded
+from fastsr.geometry import resize, sampling_offset
+from fastsr.operators import advance, laplacian, transfer
+from fastsr.splitting import GradientSplit
+from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_kernels.gradients import HARD_EACH
+
+
+@dataclass(frozen=True)
+class Crop:
+    """A piece of the small image (o), its guide (ũ), and which of its pixels were measured rather than filled in."""
+
+    observed: np.ndarray
+    guide: np.ndarray
+    measured: np.ndarray
+
+
+class PaperLevel:
+    """The spectra that eqs. 11 and 12 share. `fft.image` holds the sharp image u, and `image` its coefficients."""
+
+    def __init__(self, stack: ExitStack, crop: Crop, scale: int, zoom: float, kernel: np.ndarray) -> None:
+        observed = resize(crop.observed, zoom)
+        rows, cols = observed.shape
+        shape = tuple(fast_side(side + len(kernel) // scale + 2, scale) for side in observed.shape)
+        self.scale = scale
+        self.fft = fft = stack.enter_context(borrow((shape[0] * scale, shape[1] * scale)))
+        with borrow(shape) as small:
+            self.observed = small.analyse(faded(observed, shape))
+        self.guide = fft.analyse(faded(resize(crop.guide, zoom)[: rows * scale, : cols * scale], fft.shape))
+        self.image = self.guide.copy()
+        self.sampling = advance(fft.shape, sampling_offset(scale), sampling_offset(scale))
+        self.laplacian, self.small_laplacian = laplacian(fft.shape), laplacian(shape)
+        self.wide_laplacian = laplacian(fft.shape, scale)
+        self.split = GradientSplit(fft, HARD_EACH)
+        self.blur = transfer(fft, kernel)

@@ -1,0 +1,53 @@
+"""Moving a kernel between grids, and keeping it a blur: non-negative, with unit sum, centred."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastsr.geometry import centroid, cubic, tap_offsets
+from fastsr_kernels.taps import project_simplex
+
+
+def gaussian(sigma: float, side: int) -> np.ndarray:
+    """A round Gaussian kernel."""
+    profile = np.exp(-0.5 * (tap_offsets(side) / sigma) ** 2)
+    return normalised(np.outer(profile, profile))
+
+
+def normalised(kernel: np.ndarray) -> np.ndarray:
+    """`kernel` without its negative taps, scaled to unit sum."""
+    kernel = np.maximum(kernel, 0)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def projected(kernel: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """The nearest point of the simplex that is zero outside `support`.
+
+    Over all taps, the projection would spread whatever the sum lacks as a haze across the background.
+    """
+    support = support | (kernel == kernel.max())
+    values, out = kernel[support], np.zeros_like(kernel)
+    project_simplex(values)
+    out[support] = values
+    return out
+
+
+def regridded(kernel: np.ndarray, zoom: float, side: int) -> np.ndarray:
+    """`kernel` enlarged by `zoom` about its centroid, by bicubic interpolation, on `side` × `side` taps."""
+    down, across = (
+        cubic((tap_offsets(side)[:, None] / zoom + centre - tap_offsets(length)) * min(zoom, 1))
+        for length, centre in zip(kernel.shape, centroid(kernel), strict=True)
+    )
+    moved = np.einsum("yj,xj->yx", np.einsum("yi,ij->yj", down, kernel), across)
+    return normalised(moved) if moved.max() > 0 else gaussian(zoom / 2, side)
+
+
+def centred(kernel: np.ndarray, side: int) -> np.ndarray:
+    """`kernel` on `side` × `side` taps, with its centroid at its origin."""
+    kernel = regridded(kernel, 1, side).astype(np.float64)
+    offsets = np.array(np.meshgrid(tap_offsets(side), tap_offsets(side), indexing="ij"))
+    for _ in range(4):  # clipping the interpolation moves the centroid a little, and a slight tilt moves it back
+        spread = (offsets[:, None] * offsets * kernel).sum((2, 3)) + 1e-3 * np.eye(2)
+        kernel *= np.exp(-np.einsum("a,ayx->yx", np.linalg.solve(spread, centroid(kernel)), offsets).clip(-1, 1))
+        kernel /= kernel.sum()
+    return kernel.astype(np.float32)

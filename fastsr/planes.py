@@ -1,0 +1,66 @@
+"""From a window of stored pixels to the float planes that the solvers take. NaN marks a missing pixel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastsr.geometry import smooth
+from fastsr.levels import Levels
+from fastsr.raster import Layout, Raster
+from fastsr.tiling.plan import Box
+
+FILL_WIDTHS = (1, 2, 4, 8)
+
+
+def read(raster: Raster, box: Box) -> np.ndarray:
+    """A window of `raster` in memory."""
+    return np.asarray(raster[box])
+
+
+def absent(values: np.ndarray, layout: Layout) -> np.ndarray:
+    """Where `values` are NaN, infinite or the no-data value."""
+    mask = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    if layout.nodata is not None:
+        with np.errstate(over="ignore"):
+            mask |= values == float(layout.nodata)
+    return mask
+
+
+def unknown(window: np.ndarray, layout: Layout) -> np.ndarray:
+    """For each channel but alpha, where its value says nothing of the scene: absent, or wholly transparent."""
+    if not layout.alpha:
+        return absent(window, layout)
+    return absent(window[..., :-1], layout) | ~(window[..., -1:] > 0)
+
+
+def channel_planes(window: np.ndarray, missing: np.ndarray, levels: tuple[Levels, ...]) -> list[np.ndarray]:
+    """One plane of intensities for each channel but alpha."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        planes = [level.load(window[..., index]) for index, level in enumerate(levels)]
+    if missing.any():
+        for index, plane in enumerate(planes):
+            plane[missing[..., index]] = np.nan
+    return planes
+
+
+def decorrelated(planes: list[np.ndarray], layout: Layout) -> list[np.ndarray]:
+    """Colour as luma, B - luma and R - luma; other channels as they are."""
+    if layout.channels != "rgb":
+        return planes
+    red, green, blue = planes[:3]
+    luma = green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)  # exact on grey
+    return [luma, blue - luma, red - luma, *planes[3:]]
+
+
+def filled(plane: np.ndarray, background: float) -> np.ndarray:
+    """`plane` with each missing pixel replaced by a mean of the nearest known ones, or far from them `background`."""
+    known = np.isfinite(plane)
+    if known.all():
+        return plane
+    values = np.where(known, plane, np.float32(0))
+    total, weight = np.full(plane.shape, 1e-9 * background, np.float32), np.full(plane.shape, 1e-9, np.float32)
+    for width in FILL_WIDTHS:
+        profile = np.hanning(2 * width + 3)[1:-1] / (width + 1) / width**3  # wider means count for far less
+        total += smooth(values, profile)
+        weight += smooth(known, profile)
+    return np.where(known, plane, total / weight)

@@ -1,0 +1,139 @@
+"""Real two-dimensional FFTs on cached FFTW plans.
+
+A spectrum is stored transposed, as `(cols // 2 + 1, rows)`: FFTW is a third faster when the column pass may write
+contiguous lines. Plans are estimated, never measured, and their bands depend on the shape alone, so the rounding is
+the same on every run and for every thread count. They are single-threaded, since a threaded plan can hang a fork.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pyfftw
+
+from fastsr_kernels.runtime import parallel_map, thread_count
+
+BAND_PIXELS = 60_000  # a pass over fewer pixels than this is not worth a thread
+IDLE_BYTES_PER_THREAD = 12 << 20
+Shape = tuple[int, ...]
+
+
+class Fourier:
+    """The plans and aligned buffers for one shape: `source` → `spectrum` → `image`. One user at a time."""
+
+    def __init__(self, shape: Shape) -> None:
+        rows, cols = self.shape = shape
+        half, self.size = cols // 2 + 1, rows * cols
+        self.source = pyfftw.empty_aligned(shape, np.float32, n=64)
+        self.image = pyfftw.empty_aligned(shape, np.float32, n=64)
+        self.spectrum = pyfftw.empty_aligned((half, rows), np.complex64, n=64)
+        # An odd number of cache lines to a row keeps a column from landing in one cache set.
+        between = pyfftw.empty_aligned((rows, (-(-half // 8) | 1) * 8), np.complex64, n=64)[:, :half]
+        count = min(16, 1 << max(1, self.size // BAND_PIXELS).bit_length() - 1)
+        by_row, by_column = _bands(rows, count), _bands(half, count)
+        self._forward = (
+            [_plan(self.source[band], between[band], "FFTW_FORWARD") for band in by_row],
+            [_plan(between.T[band], self.spectrum[band], "FFTW_FORWARD") for band in by_column],
+        )
+        self._inverse = (
+            [_plan(self.spectrum[band], between.T[band], "FFTW_BACKWARD") for band in by_column],
+            [_plan(between[band], self.image[band], "FFTW_BACKWARD") for band in by_row],
+        )
+
+    def forward(self) -> np.ndarray:
+        """Transform `source` into `spectrum`, without normalising. `source` is kept."""
+        for plans in self._forward:
+            parallel_map(pyfftw.FFTW.execute, plans)
+        return self.spectrum
+
+    def inverse(self) -> np.ndarray:
+        """Transform `spectrum` into `image`, without normalising. `spectrum` is kept."""
+        for plans in self._inverse:
+            parallel_map(pyfftw.FFTW.execute, plans)
+        return self.image
+
+    def analyse(self, image: np.ndarray) -> np.ndarray:
+        """The Fourier coefficients of `image` (its transform over its size), as a new array."""
+        np.multiply(image, np.float32(1 / self.size), out=self.source)
+        return self.forward().copy()
+
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        """Undo `analyse`. The result is the `image` buffer, which the next inverse overwrites."""
+        self.spectrum[...] = coefficients
+        return self.inverse()
+
+
+def _bands(length: int, count: int) -> list[slice]:
+    edges = sorted({length * band // count // 8 * 8 for band in range(count)} | {length})
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def _plan(source: np.ndarray, target: np.ndarray, direction: str) -> pyfftw.FFTW:
+    return pyfftw.FFTW(source, target, axes=(1,), direction=direction, flags=("FFTW_ESTIMATE",), threads=1)
+
+
+class _Shelf:
+    """Plans that nobody is using, oldest first. It is bounded, so that memory stays flat as shapes come and go."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()  # also held while planning, so that a fork never catches the planner at work
+        self.idle: list[Fourier] = []
+        self.out = self.most_out = 0
+
+    def take(self, shape: Shape) -> Fourier:
+        with self.lock:
+            found = next((fft for fft in reversed(self.idle) if fft.shape == shape), None)
+            if found:
+                self.idle.remove(found)
+            fft = found or Fourier(shape)
+            self.out += 1
+            self.most_out = max(self.most_out, self.out, thread_count())
+            return fft
+
+    def put_back(self, fft: Fourier) -> None:
+        with self.lock:
+            self.out -= 1
+            self.idle.append(fft)
+            while len(self.idle) > 48 + 2 * self.most_out or (
+                16 * sum(fft.size for fft in self.idle) > IDLE_BYTES_PER_THREAD * max(2, self.most_out)
+            ):
+                del self.idle[0]
+
+
+_shelf = _Shelf()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_shelf.lock.acquire, after_in_parent=_shelf.lock.release, after_in_child=_shelf.lock.release
+    )
+
+
+@contextmanager
+def borrow(shape: Shape) -> Iterator[Fourier]:
+    """Have the plans for `shape` to yourself for the length of the block."""
+    fft = _shelf.take((int(shape[0]), int(shape[1])))
+    try:
+        yield fft
+    finally:
+        _shelf.put_back(fft)
+
+
+@functools.lru_cache(maxsize=1024)
+def fast_side(least: int, scale: int = 1) -> int:
+    """The even side, `least` or more, whose transforms cost least once it is multiplied by `scale`."""
+    least += least % 2
+    return min(range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale))
+
+
+def relative_cost(length: int) -> float:
+    """Time for each sample, as measured on estimated plans: FFTW's vector code likes 16, and fives more than threes."""
+    cost = 1.0 if length % 16 == 0 else 1.1 if length % 8 == 0 else 1.2
+    for prime, penalty in ((2, 0), (3, 0.08), (5, 0.02), (7, 0.16)):
+        while length % prime == 0:
+            length, cost = length // prime, cost + penalty
+    return cost if length == 1 else cost + 3
