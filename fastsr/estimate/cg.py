@@ -6,25 +6,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastsr_kernels.vectors import advance, row_dots, turn
+from fastsr_kernels.vectors import conjugate_step, dot
+
+Matvec = Callable[[np.ndarray], np.ndarray]
 
 
-def conjugate_gradients(
-    matvec: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, solution: np.ndarray, tolerance: float, iterations: int
-) -> None:
-    """Improve `solution` in place until its residual is below `tolerance` times `rhs`. All are float32 planes."""
-    sums = np.empty(len(rhs))
+class ConjugateGradients:
+    """Solves A x = rhs for one right-hand side after another, each from the last solution. All are float32 planes."""
 
-    def dot(first: np.ndarray, second: np.ndarray) -> float:
-        row_dots(first, second, sums)
-        return float(sums.sum())
+    def __init__(self, matvec: Matvec, solution: np.ndarray, tolerance: float, iterations: int) -> None:
+        self.matvec, self.solution, self.tolerance, self.iterations = matvec, solution, tolerance, iterations
+        self._reached = matvec(solution).copy()
 
-    residual = rhs - matvec(solution)
-    direction, error, enough = residual.copy(), dot(residual, residual), tolerance**2 * dot(rhs, rhs)
-    for _ in range(iterations):
-        if error <= enough:
-            break
-        product = matvec(direction)
-        advance(solution, residual, direction, product, error / dot(direction, product), sums)
-        error, previous = float(sums.sum()), error
-        turn(direction, residual, error / previous)
+    def __call__(self, rhs: np.ndarray) -> None:
+        """Improve `solution` in place, until its residual is below `tolerance` times `rhs`."""
+        residual = rhs - self._reached
+        direction, error, enough = residual.copy(), dot(residual, residual), self.tolerance**2 * dot(rhs, rhs)
+        for _ in range(self.iterations):
+            if error <= enough:
+                break
+            error = conjugate_step(self.solution, residual, direction, self.matvec(direction), error)
+        self._reached = rhs - residual

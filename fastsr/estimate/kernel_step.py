@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.estimate.cg import conjugate_gradients
+from fastsr.estimate.cg import ConjugateGradients, Matvec
 from fastsr.estimate.level import PaperLevel
 from fastsr.estimate.shaping import projected
-from fastsr.operators import decimated, lags, squared, transfer, undecimated
+from fastsr.operators import decimated, lags, transfer, undecimated
 from fastsr.presets import PaperPreset
+from fastsr_kernels.aliases import add_decimate_adjoint
 from fastsr_kernels.fourier import Fourier, borrow, fast_side
 from fastsr_kernels.runtime import parallel_map
-from fastsr_kernels.spectra import scale_spectrum
+from fastsr_kernels.spectra import kernel_normals, scale_spectrum
 from fastsr_kernels.taps import split_taps
-
-Matvec = Callable[[np.ndarray], np.ndarray]
 
 
 def kernel_step(levels: Sequence[PaperLevel], kernel: np.ndarray, step: int, preset: PaperPreset) -> np.ndarray:
@@ -28,9 +27,10 @@ def kernel_step(levels: Sequence[PaperLevel], kernel: np.ndarray, step: int, pre
     kernel, dual, target = kernel.copy(), np.zeros_like(kernel), np.empty_like(kernel)
     with borrow((fast_side(2 * len(kernel) - 1),) * 2) as fft:
         matvec, rhs = (matrix_free if preset.matrix_free else toeplitz)(fft, levels, len(kernel), *weights)
+        solve = ConjugateGradients(matvec, kernel, preset.cg_tolerance, preset.cg_iterations)
         for _ in range(preset.splits):
             split_taps(kernel, dual, threshold, target)
-            conjugate_gradients(matvec, rhs + pull * target, kernel, preset.cg_tolerance, preset.cg_iterations)
+            solve(rhs + pull * target)
     return projected(kernel, kernel + dual >= threshold)
 
 
@@ -44,13 +44,13 @@ def toeplitz(
     """
 
     def equations(level: PaperLevel) -> tuple[np.ndarray, np.ndarray]:
-        large, sampled = level.fft, level.image * level.sampling
-        energy, miss = squared(level.image), level.observed - decimated(level.blur, sampled, level.scale)
-        bound = data * level.wide_laplacian * energy
-        large.spectrum[...] = guide * level.laplacian * energy + bound
-        gram = lags(large, side - 1)
-        large.spectrum[...] = undecimated(data * level.small_laplacian * miss, sampled) + bound * level.blur
-        large.spectrum += guide * level.laplacian * level.image.conj() * level.guide
+        large, image, blur, rhs = level.fft, level.image, level.blur, np.empty_like(level.image)
+        kernel_normals(
+            large.spectrum, rhs, image, level.guide, level.laplacian, guide, blur, level.wide_laplacian, data
+        )
+        gram, miss = lags(large, side - 1), level.observed - decimated(blur, image, level.scale)
+        add_decimate_adjoint(data * level.small_laplacian * miss, rhs, image)
+        large.spectrum[...] = rhs
         return large.size * gram, large.size * lags(large, side // 2)
 
     gram, rhs = (np.sum(parts, axis=0) for parts in zip(*parallel_map(equations, levels), strict=True))
@@ -72,14 +72,14 @@ def matrix_free(
 
     def adjoint(level: PaperLevel, large: np.ndarray, small: np.ndarray) -> np.ndarray:
         level.fft.spectrum[...] = guide * level.laplacian * level.image.conj() * large
-        level.fft.spectrum += undecimated(data * level.small_laplacian * small, level.image * level.sampling)
+        level.fft.spectrum += undecimated(data * level.small_laplacian * small, level.image)
         return level.fft.size * lags(level.fft, side // 2)
 
     def matvec(kernel: np.ndarray) -> np.ndarray:
         product = ridge * kernel
         for level in levels:
-            blurred = transfer(level.fft, kernel) * level.image
-            product += adjoint(level, blurred, decimated(blurred, level.sampling, level.scale))
+            blur = transfer(level.fft, kernel)
+            product += adjoint(level, blur * level.image, decimated(blur, level.image, level.scale))
         return product
 
     return matvec, np.sum([adjoint(level, level.guide, level.observed) for level in levels], axis=0)

@@ -25,7 +25,10 @@ class Crop:
 
 
 class PaperLevel:
-    """The spectra that eqs. 11 and 12 share. `fft.image` holds the sharp image u, and `image` its coefficients."""
+    """The Fourier coefficients that eqs. 11 and 12 share: `observed` is o, `guide` is ũ, and `image` is u.
+
+    The large grid is moved so that its pixels 0, `scale`, 2 `scale`... fall on the small image's.
+    """
 
     def __init__(self, stack: ExitStack, crop: Crop, scale: int, zoom: float, kernel: np.ndarray) -> None:
         observed = resize(crop.observed, zoom)
@@ -36,8 +39,8 @@ class PaperLevel:
         with borrow(shape) as small:
             self.observed = small.analyse(faded(observed, shape))
         self.guide = fft.analyse(faded(resize(crop.guide, zoom)[: rows * scale, : cols * scale], fft.shape))
+        self.guide *= advance(fft.shape, sampling_offset(scale), sampling_offset(scale))
         self.image = self.guide.copy()
-        self.sampling = advance(fft.shape, sampling_offset(scale), sampling_offset(scale))
         self.laplacian, self.small_laplacian = laplacian(fft.shape), laplacian(shape)
         self.wide_laplacian = laplacian(fft.shape, scale)
         self.split = GradientSplit(fft, HARD_EACH)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,6 @@ def estimate_paper(
             levels = [PaperLevel(stack, crop, scale, 0.5**halvings, kernel) for crop in crops]
             for step in range(preset.alternations):
                 tick(done * preset.alternations + step, preset.levels * preset.alternations)
-                parallel_map(lambda level, k=kernel, i=step: image_step(level, k, i, preset), levels)
+                parallel_map(partial(image_step, kernel=kernel, step=step, preset=preset), levels)
                 kernel = kernel_step(levels, kernel, step, preset)
     return centred(kernel, size)

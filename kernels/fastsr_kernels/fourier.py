@@ -1,6 +1,6 @@
 """Real two-dimensional FFTs on cached FFTW plans.
 
-A spectrum is stored transposed, as `(cols // 2 + 1, rows)`: FFTW is a third faster when the column pass may write
+A spectrum is stored transposed, as `(cols // 2 + 1, rows)`: FFTW is a third faster when every pass may write
 contiguous lines. Plans are estimated, never measured, and their bands depend on the shape alone, so the rounding is
 the same on every run and for every thread count. They are single-threaded, since a threaded plan can hang a fork.
 """
@@ -11,7 +11,7 @@ import functools
 import itertools
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -19,7 +19,7 @@ import pyfftw
 
 from fastsr_kernels.runtime import parallel_map, thread_count
 
-BAND_PIXELS = 60_000  # a pass over fewer pixels than this is not worth a thread
+BAND_PIXELS = 200_000  # a pass over fewer pixels than this takes less time than waking a thread
 IDLE_BYTES_PER_THREAD = 12 << 20
 Shape = tuple[int, ...]
 
@@ -33,29 +33,31 @@ class Fourier:
         self.source = pyfftw.empty_aligned(shape, np.float32, n=64)
         self.image = pyfftw.empty_aligned(shape, np.float32, n=64)
         self.spectrum = pyfftw.empty_aligned((half, rows), np.complex64, n=64)
-        # An odd number of cache lines to a row keeps a column from landing in one cache set.
-        between = pyfftw.empty_aligned((rows, (-(-half // 8) | 1) * 8), np.complex64, n=64)[:, :half]
+        # Between its passes a transform rests in `scratch`: each pass writes whole lines there, and reads across.
+        scratch = pyfftw.empty_aligned(max(rows * _pitch(half), half * _pitch(rows)), np.complex64, n=64)
+        rowwise, columnwise = (
+            scratch[: lines * _pitch(length)].reshape(lines, -1)[:, :length]
+            for lines, length in ((rows, half), (half, rows))
+        )
         count = min(16, 1 << max(1, self.size // BAND_PIXELS).bit_length() - 1)
         by_row, by_column = _bands(rows, count), _bands(half, count)
         self._forward = (
-            [_plan(self.source[band], between[band], "FFTW_FORWARD") for band in by_row],
-            [_plan(between.T[band], self.spectrum[band], "FFTW_FORWARD") for band in by_column],
+            [_plan(self.source[band], rowwise[band], "FFTW_FORWARD") for band in by_row],
+            [_plan(rowwise.T[band], self.spectrum[band], "FFTW_FORWARD") for band in by_column],
         )
         self._inverse = (
-            [_plan(self.spectrum[band], between.T[band], "FFTW_BACKWARD") for band in by_column],
-            [_plan(between[band], self.image[band], "FFTW_BACKWARD") for band in by_row],
+            [_plan(self.spectrum[band], columnwise[band], "FFTW_BACKWARD") for band in by_column],
+            [_plan(columnwise.T[band], self.image[band], "FFTW_BACKWARD", "FFTW_DESTROY_INPUT") for band in by_row],
         )
 
     def forward(self) -> np.ndarray:
         """Transform `source` into `spectrum`, without normalising. `source` is kept."""
-        for plans in self._forward:
-            parallel_map(pyfftw.FFTW.execute, plans)
+        _execute(self._forward)
         return self.spectrum
 
     def inverse(self) -> np.ndarray:
         """Transform `spectrum` into `image`, without normalising. `spectrum` is kept."""
-        for plans in self._inverse:
-            parallel_map(pyfftw.FFTW.execute, plans)
+        _execute(self._inverse)
         return self.image
 
     def analyse(self, image: np.ndarray) -> np.ndarray:
@@ -69,13 +71,26 @@ class Fourier:
         return self.inverse()
 
 
+def _execute(passes: Sequence[list[pyfftw.FFTW]]) -> None:
+    for plans in passes:
+        if len(plans) == 1:
+            plans[0].execute()
+        else:
+            parallel_map(pyfftw.FFTW.execute, plans)
+
+
+def _pitch(length: int) -> int:
+    """Room for a line: an odd number of cache lines keeps a column from landing in one cache set."""
+    return (-(-length // 8) | 1) * 8
+
+
 def _bands(length: int, count: int) -> list[slice]:
     edges = sorted({length * band // count // 8 * 8 for band in range(count)} | {length})
     return [slice(*pair) for pair in itertools.pairwise(edges)]
 
 
-def _plan(source: np.ndarray, target: np.ndarray, direction: str) -> pyfftw.FFTW:
-    return pyfftw.FFTW(source, target, axes=(1,), direction=direction, flags=("FFTW_ESTIMATE",), threads=1)
+def _plan(source: np.ndarray, target: np.ndarray, direction: str, *flags: str) -> pyfftw.FFTW:
+    return pyfftw.FFTW(source, target, axes=(1,), direction=direction, flags=("FFTW_ESTIMATE", *flags), threads=1)
 
 
 class _Shelf:

@@ -5,7 +5,7 @@ A gradient field has shape (2, rows, cols): differences down, then across.
 
 import numpy as np
 
-from fastsr_kernels.runtime import compiled, parallel
+from fastsr_kernels.runtime import parallel
 
 HARD_EACH = 0  # the ℓ0 proximal map, on each difference alone
 HARD = 1  # the ℓ0 proximal map, on a pixel's two differences together
@@ -14,59 +14,27 @@ TABLE = 3  # any isotropic map, from `table`: the factor at each of TABLE_STEPS 
 TABLE_STEPS = 32
 
 
-@compiled
-def _differences(down: np.ndarray, across: np.ndarray, image: np.ndarray, y: int) -> None:
-    here, below, right = image[y], image[(y + 1) % len(image)], image[y, 1:]
-    for x in range(len(here)):
-        down[x] = below[x] - here[x]
-    for x in range(len(right)):
-        across[x] = right[x] - here[x]
-    across[-1] = here[0] - here[-1]
-
-
-@compiled
-def _adjoint_row(out: np.ndarray, above: np.ndarray, down: np.ndarray, across: np.ndarray) -> None:
-    out[0] = above[0] - down[0] + across[-1] - across[0]
-    rest, up, low, right = out[1:], above[1:], down[1:], across[1:]
-    for x in range(len(rest)):
-        rest[x] = up[x] - low[x] + across[x] - right[x]
-
-
-@parallel(cost=0.5)
+@parallel(cost=0.3)
 def gradient(start: int, stop: int, image: np.ndarray, field: np.ndarray) -> None:
     """field = ∇ image."""
+    rows, cols = image.shape
     for y in range(start, stop):
-        _differences(field[0, y], field[1, y], image, y)
+        below = (y + 1) % rows
+        for x in range(cols - 1):
+            field[0, y, x], field[1, y, x] = image[below, x] - image[y, x], image[y, x + 1] - image[y, x]
+        field[0, y, -1], field[1, y, -1] = image[below, -1] - image[y, -1], image[y, 0] - image[y, -1]
 
 
-@parallel(cost=0.5)
+@parallel(cost=0.3)
 def gradient_adjoint(start: int, stop: int, out: np.ndarray, field: np.ndarray) -> None:
     """out = ∇ᵀ field."""
     for y in range(start, stop):
-        _adjoint_row(out[y], field[0, y - 1], field[0, y], field[1, y])
+        out[y, 0] = field[0, y - 1, 0] - field[0, y, 0] + field[1, y, -1] - field[1, y, 0]
+        for x in range(out.shape[1] - 1):
+            out[y, x + 1] = field[0, y - 1, x + 1] - field[0, y, x + 1] + field[1, y, x] - field[1, y, x + 1]
 
 
-@compiled
-def _factors(
-    keep: np.ndarray, down: np.ndarray, across: np.ndarray, rule: int, threshold: np.float32, table: np.ndarray
-) -> None:
-    """The share of each pixel's gradient that an isotropic proximal map keeps."""
-    zero, one = np.float32(0), np.float32(1)
-    if rule == HARD:
-        for x in range(len(keep)):
-            keep[x] = one if down[x] * down[x] + across[x] * across[x] > threshold * threshold else zero
-    elif rule == SOFT:
-        for x in range(len(keep)):
-            length = np.sqrt(down[x] * down[x] + across[x] * across[x] + np.float32(1e-30))
-            keep[x] = max(one - threshold / length, zero)
-    else:
-        for x in range(len(keep)):
-            place = min(np.sqrt(down[x] * down[x] + across[x] * across[x]) * TABLE_STEPS / threshold, len(table) - 2)
-            index = int(place)
-            keep[x] = table[index] + (place - index) * (table[index + 1] - table[index])
-
-
-@parallel(cost=1.5)
+@parallel(cost=0.5)
 def split_gradient(
     start: int,
     stop: int,
@@ -86,32 +54,46 @@ def split_gradient(
     starts afresh, from v = ∇image. An empty `next_dual` asks for a half-quadratic step, out = ∇ᵀz.
     """
     rows, cols = image.shape
-    lines = np.empty((5, cols), np.float32)
-    down, above, across, keep_down, keep_across = lines[0], lines[1], lines[2], lines[3], lines[4]
-    limit, gain = np.float32(threshold), np.float32(relax)
-    twice, once = (np.float32(2), np.float32(1)) if len(next_dual) else (np.float32(1), np.float32(0))
+    zero, one, limit, gain = np.float32(0), np.float32(1), np.float32(threshold), np.float32(relax)
+    reach = gain if len(dual) else one
+    twice, once = (np.float32(2), one) if len(next_dual) else (one, zero)
+    spare = np.zeros((2, 2, 1, cols + 1), np.float32)  # single rows that stand in for the empty fields
+    past, future = dual if len(dual) else spare[0], next_dual if len(next_dual) else spare[1]
+    lines = np.zeros((4, cols + 16), np.float32)
+    right, above, left, looked_up = lines[0], lines[1], lines[2], lines[3]
+    steps, last = np.float32(TABLE_STEPS) / limit, np.float32(len(table) - 2)
     for row in range(start - 1, stop):  # a band repeats the row above it, for the adjoint
-        y = row % rows
-        _differences(down, across, image, y)
-        if len(dual):
-            for axis in range(2):
-                values, past = across if axis else down, dual[axis, y]
-                for x in range(cols):
-                    values[x] = gain * values[x] + past[x]
-        if rule == HARD_EACH:
+        y, below, target = row % rows, (row + 1) % rows, max(row, start)
+        read, write = y % past.shape[1], y % future.shape[1]
+        for x in range(cols - 1):
+            right[x] = image[y, x + 1]
+        right[cols - 1] = image[y, 0]
+        if rule == TABLE:
             for x in range(cols):
-                keep_down[x] = np.float32(abs(down[x]) >= limit)
-                keep_across[x] = np.float32(abs(across[x]) >= limit)
-        else:
-            _factors(keep_down, down, across, rule, limit, table)
-        for axis in range(2):
-            values, keep = across if axis else down, keep_across if axis and rule == HARD_EACH else keep_down
-            if len(next_dual) and row >= start:
-                future = next_dual[axis, y]
-                for x in range(cols):
-                    future[x] = values[x] - gain * keep[x] * values[x]
-            for x in range(cols):
-                values[x] *= twice * keep[x] - once
-        if row >= start:
-            _adjoint_row(out[y], above, down, across)
-        down, above = above, down
+                down = reach * (image[below, x] - image[y, x]) + past[0, read, x]
+                across = reach * (right[x] - image[y, x]) + past[1, read, x]
+                place = steps * np.sqrt(down * down + across * across)
+                looked_up[x] = place if place < last else last
+            for x in range(cols):  # apart from the rest, since a look-up does not vectorise
+                index = np.uint32(looked_up[x])
+                low, high = table[index], table[index + np.uint32(1)]
+                looked_up[x] = low + (looked_up[x] - np.floor(looked_up[x])) * (high - low)
+        for x in range(cols):
+            down = reach * (image[below, x] - image[y, x]) + past[0, read, x]
+            across = reach * (right[x] - image[y, x]) + past[1, read, x]
+            square = down * down + across * across
+            if rule == HARD_EACH:
+                keep_down, keep_across = np.float32(abs(down) >= limit), np.float32(abs(across) >= limit)
+            elif rule == HARD:
+                keep_down = keep_across = np.float32(square > limit * limit)
+            elif rule == SOFT:
+                keep_down = keep_across = max(one - limit / np.sqrt(square + np.float32(1e-30)), zero)
+            else:
+                keep_down = keep_across = looked_up[x]
+            future[0, write, x] = down - gain * keep_down * down
+            future[1, write, x] = across - gain * keep_across * across
+            down, across = down * (twice * keep_down - once), across * (twice * keep_across - once)
+            out[target, x], above[x], left[x + 1] = above[x] - down - across, down, across
+        left[0] = left[cols]
+        for x in range(cols):
+            out[target, x] += left[x]

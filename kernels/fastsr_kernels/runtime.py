@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 FASTMATH = {"arcp", "contract", "afn", "nsz", "reassoc"}  # without nnan and ninf: NaN marks missing pixels
-SMALLEST_BAND_NS = 200_000  # waking a thread costs tens of microseconds, so less work than this stays put
+SMALLEST_BAND_NS = 100_000  # waking a thread costs tens of microseconds, so less work than this stays put
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,8 @@ def parallel(cost: float = 1.0) -> Callable[[Callable[Concatenate[int, int, P], 
 
         @functools.wraps(function)
         def run(*args: Any) -> None:
-            rows = len(args[0])
-            count = min(rows, band_count(args[0].size * cost))
-            if count <= 1:
+            rows, work = len(args[0]), args[0].size * cost
+            if work < 2 * SMALLEST_BAND_NS or (count := min(rows, band_count(work))) <= 1:
                 loop(0, rows, *args)
             else:
                 parallel_map(lambda band: loop(rows * band // count, rows * (band + 1) // count, *args), range(count))

@@ -48,3 +48,31 @@ def power(start: int, stop: int, out: np.ndarray, spectrum: np.ndarray) -> None:
         target, values = out[line], spectrum[line]
         for y in range(len(values)):
             target[y] = values[y].real * values[y].real + values[y].imag * values[y].imag
+
+
+@parallel(cost=1)
+def kernel_normals(
+    start: int,
+    stop: int,
+    gram: np.ndarray,
+    rhs: np.ndarray,
+    image: np.ndarray,
+    guide: np.ndarray,
+    laplacian: np.ndarray,
+    guide_weight: float,
+    blur: np.ndarray,
+    wide_laplacian: np.ndarray,
+    blur_weight: float,
+) -> None:
+    """The normal equations, as spectra, of guide_weight |∇(Uk - guide)|² + blur_weight |∇'U(k - blur)|² in k.
+
+    U convolves with `image`, and the two Laplacians are the spectra of ∇ᵀ∇ and ∇'ᵀ∇'.
+    """
+    trust, hold = np.float32(guide_weight), np.float32(blur_weight)
+    for line in range(start, stop):
+        for y in range(gram.shape[1]):
+            value, now = image[line, y], blur[line, y]
+            energy, data = value.real * value.real + value.imag * value.imag, value.conjugate() * guide[line, y]
+            fit, stay = trust * laplacian[line, y], hold * wide_laplacian[line, y] * energy
+            gram[line, y] = fit * energy + stay
+            rhs[line, y] = complex(fit * data.real + stay * now.real, fit * data.imag + stay * now.imag)

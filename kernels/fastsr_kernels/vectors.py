@@ -1,47 +1,31 @@
-"""The vector updates of conjugate gradients, on planes. Sums are taken row by row, so threads don't change them."""
+"""The vector work of conjugate gradients, on planes. It is slight beside a matvec, so it runs on one thread."""
 
 import numpy as np
 
-from fastsr_kernels.runtime import parallel
+from fastsr_kernels.runtime import compiled
 
 
-@parallel(cost=0.3)
-def row_dots(start: int, stop: int, first: np.ndarray, second: np.ndarray, sums: np.ndarray) -> None:
-    """sums[y] = first[y] · second[y]."""
-    for y in range(start, stop):
-        a, b, total = first[y], second[y], np.float32(0)
-        for x in range(len(a)):
-            total += a[x] * b[x]
-        sums[y] = total
+@compiled
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """first · second, summed in double precision."""
+    a, b, total = first.ravel(), second.ravel(), 0.0
+    for index in range(len(a)):
+        total += np.float64(a[index]) * b[index]
+    return total
 
 
-@parallel(cost=0.6)
-def advance(
-    start: int,
-    stop: int,
-    solution: np.ndarray,
-    residual: np.ndarray,
-    direction: np.ndarray,
-    product: np.ndarray,
-    length: float,
-    sums: np.ndarray,
-) -> None:
-    """solution += length * direction, residual -= length * product, and sums[y] = |residual[y]|²."""
-    step = np.float32(length)
-    for y in range(start, stop):
-        moved, left, along, change, total = solution[y], residual[y], direction[y], product[y], np.float32(0)
-        for x in range(len(moved)):
-            moved[x] += step * along[x]
-            left[x] -= step * change[x]
-            total += left[x] * left[x]
-        sums[y] = total
-
-
-@parallel(cost=0.3)
-def turn(start: int, stop: int, direction: np.ndarray, residual: np.ndarray, memory: float) -> None:
-    """direction = residual + memory * direction."""
-    kept = np.float32(memory)
-    for y in range(start, stop):
-        along, left = direction[y], residual[y]
-        for x in range(len(along)):
-            along[x] = left[x] + kept * along[x]
+@compiled
+def conjugate_step(
+    solution: np.ndarray, residual: np.ndarray, direction: np.ndarray, product: np.ndarray, error: float
+) -> float:
+    """One iteration, in place, given product = A direction and error = |residual|². Returns the new error."""
+    moved, left, along, change = solution.ravel(), residual.ravel(), direction.ravel(), product.ravel()
+    length = np.float32(error / dot(direction, product))
+    for index in range(len(moved)):
+        moved[index] += length * along[index]
+        left[index] -= length * change[index]
+    remaining = dot(residual, residual)
+    memory = np.float32(remaining / error)
+    for index in range(len(along)):
+        along[index] = left[index] + memory * along[index]
+    return remaining
