@@ -39,15 +39,14 @@ class Options:
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            "scale": _whole("scale", self.scale, 1, MAX_SCALE),
+            "scale": check_scale(self.scale),
             "strength": _real("strength", self.strength, 0.1, 10),
             "exponent": _real("exponent", self.exponent, 0, 1),
         }
         if self.exponent == 0:
             raise ValueError("exponent must be above 0 and at most 1, not 0")
         if self.kernel is not None:
-            stacked = np.ndim(self.kernel) == 3 and len(self.kernel) > 0
-            checked["kernel"] = np.stack(list(map(check_kernel, self.kernel))) if stacked else check_kernel(self.kernel)
+            checked["kernel"] = check_kernels(self.kernel)
         if self.kernel_size is not None:
             checked["kernel_size"] = _whole("kernel_size", self.kernel_size, 3, MAX_KERNEL_SIZE)
         if self.noise is not None:
@@ -57,10 +56,10 @@ class Options:
         if self.tile is not None:
             checked["tile"] = _whole("tile", self.tile, 16, math.inf)
         if not isinstance(self.preset, PaperPreset | RobustPreset):
-            _choice("preset", self.preset, PRESETS)
+            check_choice("preset", self.preset, PRESETS)
         for name, choices in (("guide", GUIDES), ("method", METHODS)):
             if getattr(self, name) is not None:
-                _choice(name, getattr(self, name), choices)
+                check_choice(name, getattr(self, name), choices)
         if self.model is not None and not isinstance(self.model, str | os.PathLike):
             raise TypeError(f"model must be the path of a model file, not {type(self.model).__name__}")
         for name, value in checked.items():
@@ -70,6 +69,18 @@ class Options:
     def parameters(self) -> PaperPreset | RobustPreset:
         """The preset as a dataclass."""
         return PRESETS[self.preset] if isinstance(self.preset, str) else self.preset
+
+
+def check_scale(scale: Any) -> int:
+    return _whole("scale", scale, 1, MAX_SCALE)
+
+
+def check_kernels(kernels: Any) -> np.ndarray:
+    """A kernel, or a stack of them, as a new float32 array in which each sums to 1."""
+    if isinstance(kernels, str | os.PathLike):
+        raise TypeError("the kernel must be an array: fastsr.read_kernel reads one from a file")
+    taps = np.asarray(kernels)
+    return np.stack(list(map(check_kernel, taps))) if taps.ndim == 3 and len(taps) else check_kernel(taps)
 
 
 def check_kernel(kernel: Any) -> np.ndarray:
@@ -119,7 +130,7 @@ def _real(name: str, value: Any, low: float, high: float) -> float:
     return number
 
 
-def _choice(name: str, value: Any, choices: Collection[str]) -> None:
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         error = ValueError if isinstance(value, str) else TypeError
         raise error(f"{name} must be one of {', '.join(choices)}, not {value!r}")

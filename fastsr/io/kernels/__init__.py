@@ -1,0 +1,7 @@
+"""Kernel files: read as people have them, and written so that they come back unchanged."""
+
+from fastsr.io.kernels.conventions import CONVENTIONS, convert_kernel
+from fastsr.io.kernels.reading import read_kernel
+from fastsr.io.kernels.writing import check_kernel_destination, write_kernel
+
+__all__ = ["CONVENTIONS", "check_kernel_destination", "convert_kernel", "read_kernel", "write_kernel"]
