@@ -82,7 +82,12 @@ class ExactSolve:
 
     def __init__(self, blur: np.ndarray, covariance: np.ndarray, weight: float, scale: int) -> None:
         self.blur, self.covariance = blur, covariance
-        self.variance = decimated(covariance * blur.conj(), blur, scale).real + np.float32(scale**2 / weight)
+        self.scale, self.signal = scale, decimated(covariance * blur.conj(), blur, scale).real.copy()
+        self.reweigh(weight)
+
+    def reweigh(self, weight: float) -> None:
+        """Change the weight of the data, at the cost of one pass over the small spectrum."""
+        self.variance = self.signal + np.float32(self.scale**2 / weight)
         self.damping = 1 / self.variance
 
     def __call__(self, spectrum: np.ndarray, observed: np.ndarray) -> None:

@@ -38,11 +38,20 @@ class Sample:
     planes: list[list[np.ndarray]]
 
 
-def survey(raster: Raster, layout: Layout, options: Options, progress: Progress | None = None) -> Recipe:
-    """Read a bounded sample of `raster`, and return what every tile needs to know."""
+def survey(
+    raster: Raster,
+    layout: Layout,
+    options: Options,
+    progress: Progress | None = None,
+    estimates: Sequence[Estimate] | None = None,
+) -> Recipe:
+    """Read a bounded sample of `raster`, and return what every tile needs to know.
+
+    `estimates` from `survey_kernels` let the planes of a stack share their kernels.
+    """
     sample = _sample(raster, layout, options)
     statistics = _statistics(sample, layout, options)
-    estimates = _estimates(raster, layout, options, sample, progress)
+    estimates = estimates or _estimates(raster, layout, options, sample, progress)
     solvers = choose_solvers(options, estimates, statistics, colour=layout.channels == "rgb")
     halo = max(solver.halo for solver in solvers)
     measured = range(1 if layout.channels == "rgb" else len(statistics))
