@@ -7,11 +7,13 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fastsr.io.errors import FileError, describe
+
+_unfinished: set[Path] = set()
 
 
 def check_destination(
@@ -39,6 +41,15 @@ def check_destination(
         raise FileError(path, f"cannot be written: {describe(error)}") from error
 
 
+def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
+    """Raise `FileError` if two outputs would be one file, or if one would replace an input."""
+    causes = dict.fromkeys(map(os.path.realpath, inputs), "the output is the same file as an input")
+    for path in outputs:
+        if (real := os.path.realpath(path)) in causes:
+            raise FileError(path, causes[real])
+        causes[real] = "two outputs have this name"
+
+
 @contextmanager
 def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
     """Yield an empty hidden file to fill in place. It takes the destination's name if the block succeeds.
@@ -52,6 +63,7 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
     try:
         with _claimed(partial, destination):
             try:
+                _unfinished.add(partial)
                 yield partial
                 with partial.open("r+b") as file:
                     os.fsync(file.fileno())
@@ -63,10 +75,19 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
             except BaseException:
                 partial.unlink(missing_ok=True)
                 raise
+            finally:
+                _unfinished.discard(partial)
     except FileError:
         raise
     except OSError as error:
         raise FileError(destination, f"cannot be written: {describe(error)}") from error
+
+
+def discard_unfinished() -> None:
+    """Remove every file that this process is still staging, before it exits without unwinding."""
+    for partial in list(_unfinished):
+        with suppress(OSError):
+            partial.unlink()
 
 
 @contextmanager

@@ -26,6 +26,10 @@ class FileError(OSError, ValueError):
         return type(self), (self.path, self.cause)
 
 
+class OverBudget(FileError):
+    """The file is sound, but its job does not fit in the memory allowed."""
+
+
 def describe(error: BaseException) -> str:
     """An exception's cause in plain words, without the error number and path that `OSError` adds."""
     if isinstance(error, OSError) and error.strerror:

@@ -9,10 +9,13 @@ from typing import Any, Literal
 
 from fastsr.raster import Layout, Raster
 
+PNG_XMP_KEYWORD = "XML:com.adobe.xmp"
+_SRGB_GAMMA = 45455
+
 
 @dataclass(frozen=True)
 class Metadata:
-    """Everything beside the pixels, as it stands for the input. `fastsr.io.metadata.enlarged` gives the output's."""
+    """Everything beside the pixels, as it stands for the input. `fastsr.io.scaling.enlarged` gives the output's."""
 
     icc: bytes | None = None
     exif: bytes | None = None  # a TIFF structure, as Pillow's `Exif` reads and writes it
@@ -25,7 +28,23 @@ class Metadata:
     channel_names: tuple[str, ...] = ()
     ome: str | None = None  # OME-XML that describes this image alone
     imagej: Mapping[str, Any] | None = None
+    colour_table: Any = None  # TIFF's (3, levels) table, where it only tints a grey image for display
     geo: Mapping[int, Any] = field(default_factory=dict)  # GeoTIFF and GDAL tags, by code
+
+    @property
+    def dpi(self) -> tuple[float, float] | None:
+        """Pixels to the inch, across and down, if the resolution has a unit."""
+        if self.resolution is None or self.resolution_unit is None:
+            return None
+        factor = 2.54 if self.resolution_unit == "centimetre" else 1
+        return self.resolution[0] * factor, self.resolution[1] * factor
+
+    @property
+    def has_own_colour(self) -> bool:
+        """Whether PNG's chunks alone say that the colours are other than sRGB."""
+        gamma = int.from_bytes(self.png_colour.get(b"gAMA", b"")) or _SRGB_GAMMA
+        unusual = abs(gamma - _SRGB_GAMMA) > 100 or b"cICP" in self.png_colour
+        return unusual and not self.icc and b"sRGB" not in self.png_colour
 
 
 @dataclass(frozen=True)
@@ -44,5 +63,6 @@ class Source:
     metadata: Metadata = field(default_factory=Metadata)
     cmyk: bool = False  # the first four channels are inks
     planar: bool = False  # the file keeps its channels apart, before rows and columns
+    channel_letter: str = "S"  # what the file calls the axis of a plane's channels
     notes: tuple[str, ...] = ()  # what the reader had to leave behind, to be given as warnings
     reading_bytes: Callable[[int], int] = lambda side: 0  # the memory held while windows of that side are read

@@ -1,0 +1,119 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fastsr import __version__
+from fastsr.options import GUIDES, MAX_KERNEL_SIZE, MAX_SCALE, METHODS
+from fastsr.presets import PRESETS
+
+FORMATS = ("png", "jpg", "tif", "webp", "bmp", "zarr")
+CONVENTIONS = ("fastsr", "kernelgan", "usrnet")
+CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(allow_abbrev=False, **keywords)  # an abbreviation would break when a flag is added
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # -3.4e38 is a no-data value, not a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastsr: error: {message} (see {self.prog} --help)\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments, or an exit with one line on what is wrong with them."""
+    parser = _Parser(prog="fastsr", description="Find an image's blur, and make it larger and sharp.")
+    parser.add_argument("--version", action="version", version=f"fastsr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        description = f"{summary.capitalize()}."
+        return commands.add_parser(name, help=summary, description=description, epilog=f"example: fastsr {example}")
+
+    upscale = command("upscale", "enlarge one image or many", "upscale photo.jpg sharp.png --scale 2")
+    upscale.add_argument(
+        "inputs", nargs="+", metavar="IN", help="PNG, JPEG, TIFF, WebP, BMP, Zarr, or a folder of them"
+    )
+    upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, or a folder")
+    _add_scale(upscale)
+    _add_enlarging(upscale)
+    _add_estimating(upscale)
+    _add_running(upscale, memory=True)
+
+    estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
+    estimate.add_argument("input", metavar="IN", help="an image")
+    estimate.add_argument("output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat")
+    _add_scale(estimate)
+    _add_estimating(estimate)
+    _add_running(estimate, memory=True)
+
+    demo = command("demo", "enlarge a bundled photo, and draw bicubic, the result and the kernel", "demo")
+    demo.add_argument("output", nargs="?", metavar="OUT", help="the picture to write (default: fastsr-demo.png)")
+    _add_running(demo, memory=False)
+
+    train = command("train", "learn a model from a folder of sharp images", "train photos/ mine.npz --scale 2")
+    train.add_argument("folder", metavar="FOLDER", help="sharp images of the kind that you will enlarge")
+    train.add_argument("output", nargs="?", metavar="MODEL", help="the file to write (default: GUIDE-xSCALE.npz)")
+    train.add_argument("-s", "--scale", type=int, default=2, metavar="N", help="the scale to learn (default: 2)")
+    learned = [guide for guide in GUIDES if guide != "interpolate"]
+    train.add_argument("--guide", choices=learned, default="anr", help="the kind of model (default: anr)")
+    train.add_argument("--seed", type=int, default=0, metavar="N", help="for the choice of patches (default: 0)")
+    _add_running(train, memory=False)
+    return parser.parse_args(argv)
+
+
+def _add_scale(parser: argparse.ArgumentParser) -> None:
+    summary = f"how many times larger, from 1 (deblur) to {MAX_SCALE}"
+    parser.add_argument("-s", "--scale", type=int, required=True, metavar="N", help=summary)
+
+
+def _add_enlarging(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the result").add_argument
+    add("--strength", type=float, default=1.0, metavar="X", help="from 0.1 (smooth) to 10 (detail, noise); default 1")
+    add("--method", choices=METHODS, help="the reconstruction (default: robust, or tv with the paper's preset)")
+    add("--exponent", type=float, default=2 / 3, metavar="X", help="the hyper-Laplacian's, in (0, 1] (default: 2/3)")
+    add("--kernel", metavar="FILE", help="the blur, if you know it: .npy, .mat, text or an image")
+    add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
+    add("--format", choices=FORMATS, help="of the images written to a folder (default: that of each input)")
+    add("--tile", type=int, metavar="N", help="a tile's side in input pixels (default: the fastest that fits)")
+    add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
+
+
+def _add_estimating(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the kernel").add_argument
+    add("--kernel-size", type=int, metavar="N", help=f"its side, 3 to {MAX_KERNEL_SIZE} (default: follows the blur)")
+    add("--preset", choices=list(PRESETS), default="robust", help="the estimator (default: robust)")
+    add("--guide", choices=GUIDES, help="the enlargement that guides the estimator (default: the preset's)")
+    add("--model", metavar="FILE", help="a model from `fastsr train`, in place of the shipped one")
+    add("--region", type=_region, metavar="TOP,LEFT,HEIGHT,WIDTH", help="the crop to estimate from, in input pixels")
+    add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")
+    add("--report", metavar="FILE.png", help="draw bicubic, the result and the kernel; {name} is the input's name")
+    add = parser.add_argument_group("the input").add_argument
+    add("--noise", type=float, metavar="X", help="its standard deviation, in the image's units (default: estimated)")
+    add(
+        "--channels",
+        choices=CHANNELS,
+        help="what they are; separate ones get a kernel each (default: as the file says)",
+    )
+    add("--nodata", type=float, metavar="X", help="the value of missing pixels (default: as the file says)")
+
+
+def _add_running(parser: argparse.ArgumentParser, *, memory: bool) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add("--threads", type=int, metavar="N", help="default: every core that affinity and a container's quota allow")
+    if memory:
+        add("--max-memory", metavar="SIZE", help="the most resident memory, such as 512M or 2G")
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    add("--json", action="store_true", help="print one JSON record for each file")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _region(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([, ]+\d+){3}", text.strip()):
+        raise argparse.ArgumentTypeError(f"must be four whole numbers, such as 100,200,512,512, not {text!r}")
+    return tuple(map(int, re.findall(r"\d+", text)))

@@ -1,0 +1,133 @@
+"""What each command does with its arguments."""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import Namespace
+from pathlib import Path
+
+from fastsr.cli import listing
+from fastsr.cli.console import Console
+from fastsr.cli.outcomes import Outcome, routed_warnings
+from fastsr.io.atomic import check_distinct
+from fastsr.io.errors import FileError
+from fastsr.io.kernels import convert_kernel, read_kernel
+from fastsr.io.limits import allowed_memory
+from fastsr.job import Job, Outputs
+from fastsr.options import Options, check_threads
+from fastsr_kernels import runtime
+from fastsr_kernels.cpus import available_cpus
+
+FAILED, MISUSED = 1, 2
+DEMO_SCALE = 3
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    """Carry out the command, and return its exit status."""
+    command = {"upscale": _upscale, "estimate": _estimate, "demo": _demo, "train": _train}[arguments.command]
+
+    def compiling() -> None:
+        console.remark("compiling for this machine; later runs start at once")
+
+    try:
+        with routed_warnings(console), runtime.on_compile(compiling):
+            return command(arguments, console)
+    except ValueError as error:  # before any image: the arguments, or a file that serves them all
+        console.error(str(error))
+        console.result({"input": None, "output": None, "status": "failed", "error": str(error), "warnings": []}, None)
+        return FAILED if isinstance(error, FileError) else MISUSED
+    finally:
+        console.end_bar()
+
+
+def _upscale(arguments: Namespace, console: Console) -> int:
+    job, output = _job(arguments), Path(arguments.output)
+    patterns = {"--save-kernel": arguments.save_kernel, "--report": arguments.report}
+    helpers = [Path(name) for name in (arguments.kernel, arguments.model) if name is not None]
+
+    def outputs_of(source: Path, image: Path) -> Outputs:
+        outputs = Outputs(image, *(listing.named_for(source, pattern) for pattern in patterns.values()))
+        check_distinct(outputs.paths, helpers)
+        return outputs
+
+    if not listing.wants_folder(arguments.inputs, arguments.output):
+        source = Path(arguments.inputs[0])
+        if arguments.format is not None and source.exists():
+            raise ValueError(f"--format is for an output folder; end its name with a slash, as in {output}/")
+        return _one(job, source, outputs_of(source, output), console)
+    from fastsr.cli.batch import run_batch
+
+    sources = listing.list_inputs(arguments.inputs)
+    for flag, pattern in patterns.items():
+        if pattern is not None and len(sources) > 1 and "{name}" not in pattern:
+            raise ValueError(f"with several images, {flag} needs {{name}} in its path, to give each its own")
+    listing.make_folder(output)
+    failures = run_batch(
+        job, sources, lambda source: outputs_of(source, output / listing.output_name(source, arguments.format)), console
+    )
+    if failures and len(sources) > 1:
+        console.remark(f"{failures} of {len(sources)} files failed")
+    return FAILED if failures else 0
+
+
+def _estimate(arguments: Namespace, console: Console) -> int:
+    source = Path(arguments.input)
+    outputs = Outputs(kernel=Path(arguments.output), report=listing.named_for(source, arguments.report))
+    return _one(_job(arguments), source, outputs, console)
+
+
+def _demo(arguments: Namespace, console: Console) -> int:
+    from fastsr.data import demo_photo
+
+    threads = check_threads(arguments.threads) or available_cpus()
+    overwrite = arguments.overwrite or arguments.output is None  # the default name is the demo's own
+    job = Job(Options(DEMO_SCALE), allowed_memory(None), threads, overwrite=overwrite)
+    return _one(job, demo_photo(), Outputs(report=Path(arguments.output or "fastsr-demo.png")), console)
+
+
+def _train(arguments: Namespace, console: Console) -> int:
+    from fastsr.guides.training import train_model
+
+    folder, scale, threads = Path(arguments.folder), Options(arguments.scale).scale, check_threads(arguments.threads)
+    output = Path(arguments.output or f"{arguments.guide}-x{scale}.npz")
+    settings = {"guide": arguments.guide, "seed": arguments.seed, "overwrite": arguments.overwrite}
+    outcome = Outcome(console, folder, output)
+    try:
+        with outcome.listening():
+            train_model(folder, output, scale, **settings, threads=threads, progress=console.progress)
+    except Exception as error:
+        outcome.failed(error)
+        return FAILED
+    outcome.done(f"a model for --guide {arguments.guide} at scale {scale}")
+    return 0
+
+
+def _job(arguments: Namespace) -> Job:
+    given = vars(arguments)
+    fields = {field.name: given[field.name] for field in dataclasses.fields(Options) if field.name in given}
+    options = Options(**fields | {"kernel": None})
+    if given.get("kernel") is not None:
+        kernel = convert_kernel(read_kernel(arguments.kernel), options.scale, source=arguments.kernel_convention)
+        options = dataclasses.replace(options, kernel=kernel)
+    return Job(
+        options,
+        allowed_memory(arguments.max_memory),
+        check_threads(arguments.threads) or available_cpus(),
+        arguments.channels,
+        arguments.nodata,
+        given.get("scheduler"),
+        arguments.overwrite,
+        arguments.kernel_convention,
+    )
+
+
+def _one(job: Job, source: Path, outputs: Outputs, console: Console) -> int:
+    outcome = Outcome(console, source, outputs.paths[0])
+    try:
+        with outcome.listening():
+            summary = job.run(source, outputs, console.progress)
+    except Exception as error:
+        outcome.failed(error)
+        return FAILED
+    outcome.found(summary, outputs)
+    return 0

@@ -1,0 +1,76 @@
+"""What every writer is told, and what every writer offers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+import numpy as np
+
+from fastsr.io.errors import FileError
+from fastsr.io.source import Metadata, Source
+
+FORMATS = {
+    ".png": "PNG",
+    ".webp": "WebP",
+    ".bmp": "BMP",
+    **dict.fromkeys((".jpg", ".jpeg", ".jpe", ".jfif"), "JPEG"),
+    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf2", ".tf8"), "TIFF"),
+    ".zarr": "Zarr",
+}
+Span = tuple[float, float]
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    """The format that an output's name asks for."""
+    if (kind := FORMATS.get(Path(path).suffix.lower())) is None:
+        raise FileError(path, "the name must end in .png, .jpg, .tif, .webp, .bmp or .zarr, to choose the format")
+    return kind
+
+
+@dataclass(frozen=True)
+class Target:
+    """The file to write: `source` with planes of `rows` × `cols` pixels, and the metadata that is true of them."""
+
+    path: Path
+    source: Source
+    rows: int
+    cols: int
+    metadata: Metadata
+    nodata: float | None
+
+    @property
+    def channels(self) -> int:
+        return self.source.planes[0].shape[2]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.source.planes[0].dtype)
+
+
+class Writer(Protocol):
+    """Stores an image as a grid of blocks. `convert` and `encode` run on many threads, and the rest on one."""
+
+    notes: Sequence[str]  # what the format can't hold
+
+    def block(self, side: int) -> tuple[int, int]:
+        """The height and width of a block, when pixels arrive in squares of this side."""
+
+    def held_bytes(self, side: int) -> int:
+        """The memory taken by blocks that those squares have only partly filled."""
+
+    def convert(self, pixels: np.ndarray, span: Span) -> np.ndarray:
+        """The pixels as the format holds them. `span` is black and white, where their dtype does not say."""
+
+    def encode(self, pixels: np.ndarray, block: tuple[int, int]) -> Any:
+        """Compress one block. Those at the bottom and right are smaller than `block`."""
+
+    def start(self, file: IO[bytes], block: tuple[int, int]) -> None: ...
+
+    def write(self, file: IO[bytes], plane: int, index: int, encoded: Any) -> None:
+        """Store block `index`, counted row by row. Each comes after the one above it and the one to its left."""
+
+    def finish(self, file: IO[bytes]) -> None: ...

@@ -1,0 +1,1 @@
+"""TIFF and BigTIFF, with the OME, ImageJ and GeoTIFF conventions."""

@@ -1,0 +1,138 @@
+"""TIFF's many ways to store colour, brought to grey, RGB, CMYK or bands, with straight alpha last."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
+
+from fastsr.raster import Layout
+
+_JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB
+
+
+class Unsupported(Exception):
+    """A sound TIFF of a kind that can't be enlarged."""
+
+
+@dataclass
+class Colour:
+    """The conversions to apply to each window, in order, and what the channels then mean."""
+
+    layout: Layout
+    steps: list[Callable[[np.ndarray], np.ndarray]] = field(default_factory=list)
+    cmyk: bool = False
+    table: np.ndarray | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def interpret(page: Any, nodata: float | None) -> Colour:
+    """How to read the samples of `page`."""
+    if page.dtype is None or page.dtype.kind not in "buif":
+        raise Unsupported("its samples are not real numbers of a known size")
+    photometric, dtype = page.photometric if "PhotometricInterpretation" in page.tags else _guess(page), page.dtype
+    if photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        return _palette(page, nodata)
+    inks = _colour_count(page, photometric)
+    extras = tuple(page.extrasamples) or ((EXTRASAMPLE.UNASSALPHA,) if (inks, page.samplesperpixel) == (3, 4) else ())
+    alpha = page.samplesperpixel > inks and bool(extras) and extras[-1] != EXTRASAMPLE.UNSPECIFIED
+    colour = Colour(Layout("rgb" if inks == 3 else "bands", alpha), cmyk=inks == 4)
+    bits = page.bitspersample if isinstance(page.bitspersample, int) else 8  # RGB 565 is widened by the decoder
+    white = (
+        1 if dtype.kind == "f" else 255 if bits <= 8 and dtype.kind != "i" else (1 << bits - (dtype.kind == "i")) - 1
+    )
+    if bits < 8 and dtype.kind != "i":
+        colour.steps.append(partial(_looked_up, np.linspace(0, 255, 1 << bits).round().astype(np.uint8)))
+    elif dtype.kind == "u" and bits < 8 * dtype.itemsize:
+        colour.layout = replace(colour.layout, limits=(0, white))
+        colour.notes.append(f"its {bits}-bit values are kept as they are, in {8 * dtype.itemsize}-bit samples")
+    if photometric == PHOTOMETRIC.MINISWHITE:
+        colour.steps.append(partial(_inverted, -1 if dtype.kind == "i" else white, page.samplesperpixel - alpha))
+    if photometric == PHOTOMETRIC.YCBCR and not (page.compression in _JPEG and page.planarconfig == 1 and not extras):
+        colour.steps.append(_ycbcr_step(page))
+    if nodata is not None:
+        marker = np.full((1, 1, page.samplesperpixel), nodata, dtype)
+        for step in colour.steps:
+            marker = step(marker)
+        colour.layout = replace(colour.layout, nodata=marker.flat[0].item())
+    if alpha and extras[-1] == EXTRASAMPLE.ASSOCALPHA:
+        colour.steps.append(partial(_straightened, white))
+    if page.colormap is not None and dtype.kind == "u" and page.samplesperpixel == 1:
+        colour.table = page.colormap
+    return colour
+
+
+def _guess(page: Any) -> int:
+    return PHOTOMETRIC.RGB if page.samplesperpixel in (3, 4) else PHOTOMETRIC.MINISBLACK
+
+
+def _colour_count(page: Any, photometric: int) -> int:
+    """How many of the first samples make up one colour."""
+    if photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE):
+        return 1
+    if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR):
+        return 3 if page.samplesperpixel >= 3 else 1
+    if photometric == PHOTOMETRIC.SEPARATED and page.samplesperpixel >= 4:
+        return 4
+    raise Unsupported(f"its colours are stored as {getattr(photometric, 'name', photometric)}; convert it to RGB")
+
+
+def _palette(page: Any, nodata: float | None) -> Colour:
+    table = page.colormap.T[: 1 << page.bitspersample]
+    table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)  # some writers store 8-bit entries
+    grey = bool((table == table[:, :1]).all())
+    if page.parent.is_imagej and len(table) == 256 and np.abs(np.diff(table.astype(int), axis=0)).max() <= 32:
+        return Colour(Layout(nodata=nodata), table=page.colormap)  # a smooth table tints measured intensities
+    if grey and page.iccprofile is None:
+        table = table[:, :1]
+    channels: Any = "bands" if table.shape[1] == 1 else "rgb"
+    if nodata is not None and page.samplesperpixel == 1:
+        table = np.column_stack([table, np.where(np.arange(len(table)) == nodata, 0, 255).astype(np.uint8)])
+    alpha = nodata is not None or page.samplesperpixel == 2
+    return Colour(Layout(channels, alpha), [partial(_from_palette, table)])
+
+
+def _ycbcr_step(page: Any) -> Callable[[np.ndarray], np.ndarray]:
+    if page.dtype != np.uint8 or (page.is_subsampled and page.compression not in _JPEG):
+        raise Unsupported("its YCbCr is subsampled or deeper than 8 bits, without JPEG; convert it to RGB")
+
+    def ratios(name: str, default: tuple[float, ...]) -> np.ndarray:
+        pairs = page.tags.valueof(name)
+        return np.array(default) if pairs is None else np.divide(pairs[::2], pairs[1::2])
+
+    red, green, blue = ratios("YCbCrCoefficients", (0.299, 0.587, 0.114))
+    black, white = ratios("ReferenceBlackWhite", (0, 255, 128, 255, 128, 255)).reshape(3, 2).T
+    luma = np.array([red, green, blue])
+    forward = np.array([luma, ((0, 0, 1) - luma) / (2 - 2 * blue), ((1, 0, 0) - luma) / (2 - 2 * red)])
+    return partial(_from_ycbcr, black, np.linalg.inv(forward) * (255, 127, 127) / (white - black))
+
+
+def _looked_up(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    return table.take(pixels, axis=0, mode="clip")
+
+
+def _from_palette(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    opacity = pixels[..., 1:] >> 8 if pixels.itemsize == 2 else pixels[..., 1:]
+    return np.concatenate([_looked_up(table, pixels[..., 0]), opacity.astype(np.uint8)], axis=2)
+
+
+def _inverted(white: int, colours: int, pixels: np.ndarray) -> np.ndarray:
+    return np.concatenate([white - pixels[..., :colours], pixels[..., colours:]], axis=2)
+
+
+def _from_ycbcr(black: np.ndarray, matrix: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    rgb = np.einsum("yxc,kc->yxk", pixels[..., :3] - black, matrix).round().clip(0, 255)
+    return np.concatenate([rgb.astype(np.uint8), pixels[..., 3:]], axis=2)
+
+
+def _straightened(white: int, pixels: np.ndarray) -> np.ndarray:
+    """Undo the multiplication of colour by alpha."""
+    opacity = pixels[..., -1:] / white
+    colours = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
+    if pixels.dtype.kind != "f":
+        colours = np.minimum(colours.round(), white)
+    return np.concatenate([colours.astype(pixels.dtype), pixels[..., -1:]], axis=2)

@@ -1,0 +1,84 @@
+"""GeoTIFF and GDAL tags: the enlarged image covers exactly the same ground."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fastsr.geometry import sampling_offset
+from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry
+
+PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS, NUMBERS, NAMES = 33550, 33922, 34264, 34735, 34736, 34737
+GDAL_METADATA, GDAL_NODATA, CAMERA_MODEL = 42112, 42113, 50844
+PLACING = (TIE_POINTS, TRANSFORMATION, CAMERA_MODEL)
+_TYPES = {KEYS: SHORT, NAMES: TEXT, GDAL_METADATA: TEXT} | dict.fromkeys((PIXEL_SCALE, NUMBERS, *PLACING), DOUBLE)
+_RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
+
+
+def read(page: Any) -> dict[int, Any]:
+    """The page's tags: text as bytes, which the keys index by position, and numbers as flat tuples."""
+    tags: dict[int, Any] = {}
+    for code, kind in _TYPES.items():
+        if (tag := page.tags.get(code)) is not None and kind == TEXT:
+            page.parent.filehandle.seek(tag.valueoffset)
+            tags[code] = page.parent.filehandle.read(tag.count)
+        elif tag is not None:
+            tags[code] = tuple(np.ravel(tag.value).tolist())
+    return tags
+
+
+def nodata(page: Any) -> float | None:
+    """The value that marks missing pixels, if there is one and the samples can hold it."""
+    try:
+        value = float(page.tags.valueof(GDAL_NODATA, "").replace(",", "."))
+    except (ValueError, AttributeError):
+        return None
+    if page.dtype is None or page.dtype.kind not in "uif":
+        return None
+    if page.dtype.kind == "f":
+        largest = float(np.finfo(page.dtype).max)
+        if abs(abs(value) / largest - 1) < 1e-5:  # the extreme value, printed with too few digits
+            return largest if value > 0 else -largest
+        return None if largest < abs(value) < np.inf else float(page.dtype.type(value))
+    return int(value) if value.is_integer() and np.iinfo(page.dtype).min <= value <= np.iinfo(page.dtype).max else None
+
+
+def enlarged(tags: Mapping[int, Any], scale: int) -> dict[int, Any]:
+    """The tags for pixels `scale` times smaller."""
+    result, keys = dict(tags), tags.get(KEYS, ())
+    # Raster coordinates count from the first pixel's corner, which stays put, or from its centre, which moves.
+    from_centre = dict(zip(keys[4::4], keys[7::4], strict=False)).get(_RASTER_TYPE) == _PIXEL_IS_POINT
+    shift = sampling_offset(scale) if from_centre else 0
+    if PIXEL_SCALE in tags:
+        across, down, *height = tags[PIXEL_SCALE]
+        result[PIXEL_SCALE] = (across / scale, down / scale, *height)
+    if TIE_POINTS in tags:
+        points = np.array(tags[TIE_POINTS], float).reshape(-1, 6)
+        points[:, :2] *= scale
+        if PIXEL_SCALE in tags:  # move the ground point, since many readers assume that the pixel is (0, 0)
+            points[:, 3:5] += np.multiply(result[PIXEL_SCALE][:2], (-shift, shift))
+        else:
+            points[:, :2] += shift
+        result[TIE_POINTS] = tuple(points.ravel().tolist())
+    if TRANSFORMATION in tags:
+        matrix = np.array(tags[TRANSFORMATION], float).reshape(4, 4)
+        matrix[:, :2] /= scale
+        matrix[:, 3] -= shift * (matrix[:, 0] + matrix[:, 1])
+        result[TRANSFORMATION] = tuple(matrix.ravel().tolist())
+    if CAMERA_MODEL in tags:  # rational polynomials: the offsets of line and sample, then their scales
+        model = np.array(tags[CAMERA_MODEL], float)
+        model[2:4] = model[2:4] * scale + sampling_offset(scale)
+        model[7:9] *= scale
+        result[CAMERA_MODEL] = tuple(model.tolist())
+    if GDAL_METADATA in tags:
+        result[GDAL_METADATA] = re.sub(rb'\s*<Item name="STATISTICS_[^<]*</Item>', b"", tags[GDAL_METADATA])
+    return result
+
+
+def entries(tags: Mapping[int, Any], missing: float | None) -> dict[int, Entry]:
+    """The tags and the no-data value, ready to be written."""
+    written = {code: entry(_TYPES[code], value) for code, value in tags.items()}
+    return written if missing is None else written | {GDAL_NODATA: entry(TEXT, f"{missing:.17g}")}

@@ -1,0 +1,106 @@
+"""OME-XML. It is edited as a tree, so that all it says is kept and its text stays text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+_STORAGE = ("TiffData", "BinData", "MetadataOnly")
+
+
+def claimed_planes(xml: str) -> int:
+    """The most planes that any image in the document claims."""
+    images = re.findall(r"<(?:\w+:)?Pixels\s[^>]*>", xml)
+    return max((math.prod(map(int, re.findall(r"""Size[ZCT]=["'](\d+)""", image))) for image in images), default=1)
+
+
+def read(xml: str, index: int, planes: int) -> tuple[dict[str, Any], list[str]]:
+    """The `Metadata` fields for image `index` alone, stored as `planes` pages in order, and notes on what is lost."""
+    root = ElementTree.fromstring(xml)
+    image = root.findall("{*}Image")[index]
+    notes = ["its regions of interest are dropped"] if root.find("{*}ROI") is not None else []
+    _remove(root, lambda child: _name(child) in ("Image", "ROI", "Plate", "Screen") and child is not image)
+    _remove(root, lambda child: _name(child) in ("ROIRef", "ImageRef", *_STORAGE))
+    _remove(root, lambda child: child.get("Namespace") == "openmicroscopy.org/PyramidResolution")
+    kept = {element.get("ID") for element in root.iter() if not _name(element).endswith("Ref")}
+    _remove(root, lambda child: _name(child) == "AnnotationRef" and child.get("ID") not in kept)
+    root.attrib.pop("UUID", None)  # it names the input file
+    pixels = image.findall("{*}Pixels")[0]
+    channels = pixels.findall("{*}Channel")
+    storage = ElementTree.Element(pixels.tag.replace("Pixels", "TiffData"), IFD="0", PlaneCount=str(planes))
+    pixels.insert(len(channels), storage)
+    if "BigEndian" in pixels.attrib:
+        pixels.set("BigEndian", "false")
+    steps = {axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"} | {"T": ("TimeIncrement", "s")}
+    spacing = {
+        axis: (float(pixels.attrib[name]), pixels.get(f"{name}Unit", unit))
+        for axis, (name, unit) in steps.items()
+        if name in pixels.attrib
+    }
+    names = tuple(channel.get("Name", "") for channel in channels)
+    return {"ome": _serialised(root), "spacing": spacing, "channel_names": names if any(names) else ()}, notes
+
+
+def enlarged(xml: str, scale: int) -> str:
+    """The document for pixels `scale` times smaller."""
+    root = ElementTree.fromstring(xml)
+    pixels = root.findall("{*}Image/{*}Pixels")[0]
+    for axis in "XY":
+        pixels.set(f"Size{axis}", str(int(pixels.attrib[f"Size{axis}"]) * scale))
+        if size := pixels.get(f"PhysicalSize{axis}"):
+            pixels.set(f"PhysicalSize{axis}", repr(float(size) / scale))
+    if pixels.get("Type") == "bit":
+        pixels.set("Type", "uint8")
+    return _serialised(root)
+
+
+def describe(
+    dtype: Any,
+    shape: Sequence[int],
+    axes: str,
+    stored_shape: Sequence[int],
+    spacing: Mapping[str, tuple[float, str]],
+    channel_names: Sequence[str],
+) -> str | None:
+    """A new document, or None if OME has no way to say these axes or this dtype."""
+    attributes: dict[str, Any] = {}
+    for axis, (step, unit) in spacing.items():
+        if axis in "XYZT":
+            name = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
+            attributes |= {name: step, f"{name}Unit": unit}
+    if "Z" not in axes:
+        axes = re.sub("[QI]", "Z", axes, count=1)
+    document = tifffile.OmeXml(Creator="fastsr")
+    try:
+        document.addimage(dtype, shape, stored_shape, axes=axes, **attributes)
+    except (tifffile.OmeXmlError, ValueError):
+        return None
+    root = ElementTree.fromstring(document.tostring())
+    for channel, name in zip(root.findall("{*}Image/{*}Pixels/{*}Channel"), channel_names, strict=False):
+        channel.set("Name", re.sub(r"[\x00-\x1f]", " ", name))  # XML can't hold control characters
+    root.attrib.pop("UUID", None)  # it is random, and a job must give the same bytes on every run
+    return _serialised(root)
+
+
+def _name(element: ElementTree.Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def _remove(root: ElementTree.Element, unwanted: Callable[[ElementTree.Element], bool]) -> None:
+    for parent in list(root.iter()):
+        parent[:] = [child for child in parent if not unwanted(child)]
+
+
+def _serialised(root: ElementTree.Element) -> str:
+    """ASCII, with OME's names unprefixed: readers look for the literal "<OME" and "OME>"."""
+    namespace = root.tag.rpartition("}")[0]
+    if namespace:
+        for element in root.iter():
+            element.tag = element.tag.removeprefix(namespace + "}")
+        root.set("xmlns", namespace[1:])
+    return '<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "us-ascii").decode()

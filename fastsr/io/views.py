@@ -1,0 +1,62 @@
+"""Rasters that present another one differently, a window at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastsr.raster import Raster
+
+# EXIF orientation: whether to swap the axes, then whether to reverse the rows and the columns.
+_TURNS = {
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (True, True, False),
+}
+
+
+def is_sideways(orientation: int) -> bool:
+    """Whether the stored rows are shown as columns."""
+    return orientation in _TURNS and _TURNS[orientation][0]
+
+
+def upright(stored: Raster, orientation: int) -> Raster:
+    """`stored` as a viewer shows it."""
+    return _Turned(stored, orientation) if orientation in _TURNS else stored
+
+
+class _Turned:
+    def __init__(self, stored: Raster, orientation: int) -> None:
+        self._stored = stored
+        self._swap, *self._reverse = _TURNS[orientation]
+        rows, cols, channels = stored.shape
+        self.shape = (cols, rows, channels) if self._swap else (rows, cols, channels)
+        self.dtype = stored.dtype
+
+    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+        spans = []
+        for span, side, reverse in zip(window, self.shape, self._reverse, strict=False):
+            start, stop, _ = span.indices(side)
+            spans.append(slice(side - stop, side - start) if reverse else slice(start, stop))
+        rows, cols = spans
+        pixels = self._stored[cols, rows].swapaxes(0, 1) if self._swap else self._stored[rows, cols]
+        down, across = (-1 if reverse else 1 for reverse in self._reverse)
+        return np.ascontiguousarray(pixels[::down, ::across])
+
+
+class Converted:
+    """`stored` with a function applied to each pixel. The function may change the channels and the dtype."""
+
+    def __init__(self, stored: Raster, convert: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._stored, self._convert = stored, convert
+        sample = convert(np.zeros((1, 1, stored.shape[2]), stored.dtype))
+        self.shape = (*stored.shape[:2], sample.shape[2])
+        self.dtype = sample.dtype
+
+    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+        return self._convert(np.asarray(self._stored[window]))
