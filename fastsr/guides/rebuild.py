@@ -1,0 +1,52 @@
+"""`python -m fastsr.guides.rebuild` makes everything in `fastsr/data` again. It needs scikit-image for the photos."""
+
+from __future__ import annotations
+
+import numpy as np
+from PIL import Image
+
+from fastsr import data
+from fastsr.geometry import degrade, tap_offsets
+from fastsr.guides.model import MAPPINGS, fit_model
+from fastsr.guides.storage import write_model
+from fastsr_kernels import runtime
+
+# Each photo, and the side of the corner that is kept: whole, the textures would outweigh the scenes.
+PHOTOS = {
+    "astronaut": None,
+    "brick": 384,
+    "coffee": None,
+    "grass": 256,
+    "gravel": 256,
+    "immunohistochemistry": 320,
+    "rocket": None,
+    "text": None,
+}
+
+
+def write_photos() -> None:
+    """The training photos in grey, and the demo's photo: blurred along a slanted oval, halved, and a little noisy."""
+    from skimage import data as samples
+
+    for name, side in PHOTOS.items():
+        grey = Image.fromarray(getattr(samples, name)()[:side, :side]).convert("L")
+        grey.save(data.FOLDER / "photos" / f"{name}.png", optimize=True)
+    down, across = np.meshgrid(tap_offsets(20), tap_offsets(20), indexing="ij")
+    kernel = np.exp(-(((0.8 * across + 0.6 * down) / 3) ** 2 + ((0.8 * down - 0.6 * across) / 1.3) ** 2) / 2)
+    small = np.dstack([degrade(plane, kernel / kernel.sum(), 2) for plane in samples.chelsea().transpose(2, 0, 1)])
+    small += np.random.default_rng(0).normal(0, 0.5, small.shape)
+    Image.fromarray(np.rint(small).clip(0, 255).astype(np.uint8)).save(data.FOLDER / "demo.png", optimize=True)
+
+
+def write_models() -> None:
+    """Every guide at the scales 2, 3 and 4, from seed 0."""
+    photos = data.training_photos()
+    for guide in MAPPINGS:
+        for scale in (2, 3, 4):
+            write_model(data.model_path(guide, scale), fit_model(photos, guide, scale, np.random.default_rng(0)))
+
+
+if __name__ == "__main__":
+    with runtime.threads(None):
+        write_photos()
+        write_models()
