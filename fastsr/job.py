@@ -17,11 +17,12 @@ from fastsr.io.errors import FileError
 from fastsr.io.kernels import check_kernel_destination, convert_kernel, write_kernel
 from fastsr.io.reading import open_source
 from fastsr.io.source import Source
-from fastsr.io.target import FORMATS, Writer, format_of
+from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr_paths import is_zarr
 from fastsr.options import Options
 from fastsr.progress import Progress
+from fastsr.report_file import check_report_destination, write_report
 from fastsr.stack import Plan
 from fastsr.tiling.stream import stream
 from fastsr.tiling.stream_budget import Budget
@@ -97,7 +98,8 @@ class Job:
             converted = convert_kernel(plan.kernel, scale, target=self.convention)
             write_kernel(outputs.kernel, converted, overwrite=self.overwrite)
         if outputs.report is not None:
-            self._write_report(plan, outputs.report)
+            shown = plan.channels[0]
+            write_report(outputs.report, source.planes[shown.plane], shown.recipe, overwrite=self.overwrite)
         rows, cols, channels = source.planes[0].shape
         shape = (*source.stack, rows * scale, cols * scale, *([channels] if channels > 1 else []))
         return Summary(shape, plan.kernel, plan.noise, plan.confidence)
@@ -118,9 +120,7 @@ class Job:
         if outputs.kernel is not None:
             check_kernel_destination(outputs.kernel, overwrite=self.overwrite, source=path)
         if outputs.report is not None:
-            check_destination(outputs.report, overwrite=self.overwrite, source=path)
-            if format_of(outputs.report) == "Zarr":
-                raise FileError(outputs.report, "a report is a picture, such as report.png")
+            check_report_destination(outputs.report, overwrite=self.overwrite, source=path)
 
     def _as_told(self, source: Source) -> Source:
         """`source` with the caller's word on what its channels and values mean."""
@@ -137,27 +137,10 @@ class Job:
             return
         from fastsr.tiling.zarr_job import upscale_zarr
 
-        recipes = list(runtime.ordered_map(plan.recipe, range(len(plan.source.planes))))
-        given, overwrite, scheduler = self.options.tile is not None, self.overwrite, self.scheduler
+        given, scheduler = self.options.tile is not None, self.scheduler
         upscale_zarr(
-            plan.source,
-            path,
-            recipes,
-            side,
-            tile_given=given,
-            overwrite=overwrite,
-            scheduler=scheduler,
-            progress=progress,
+            plan, path, side, tile_given=given, overwrite=self.overwrite, scheduler=scheduler, progress=progress
         )
-
-    def _write_report(self, plan: Plan, path: Path) -> None:
-        from fastsr.report import render_report
-
-        first = plan.channels[0]
-        with runtime.threads(self.threads):
-            picture = render_report(plan.source.planes[first.plane], plan.source.layout, first.recipe)
-        with staged(path, overwrite=self.overwrite) as partial:
-            picture.save(partial, FORMATS[path.suffix.lower()])
 
 
 def _warn(notes: Iterable[str]) -> None:

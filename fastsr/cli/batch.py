@@ -30,26 +30,24 @@ class _Item:
 
 def run_batch(job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Outputs], console: Console) -> int:
     """Enlarge every source that is not yet done, and return how many failed."""
-    items, failures = _sorted_out(job, sources, outputs_of, console)
+    items, statuses = _sorted_out(job, sources, outputs_of, console)
     # A file is small only if it would not be left running on one thread long after the others.
     most = min(SMALL_PIXELS, 1.5 * sum(item.pixels for item in items if item.pixels <= SMALL_PIXELS) / job.threads)
     small = sorted((item for item in items if item.pixels <= most), key=lambda item: -item.pixels)
     workers = min(job.threads, len(small), (job.max_memory - PROGRAM_BYTES) // SHARE_BYTES)
     if workers < 2 or job.scheduler is not None:
         small = []
-    finished, count = set(), itertools.count(1)
+    all_memory, count = job.max_memory, itertools.count(1)
 
     def run(item: _Item, job: Job, progress: Progress | None) -> None:
-        outcome = Outcome(console, item.source, item.outputs.image)
-        try:
-            with outcome.listening():
+        with Outcome(console, item.source, item.outputs.image) as outcome:
+            try:
                 outcome.found(job.run(item.source, item.outputs, progress), item.outputs)
-        except Exception as error:
-            if isinstance(error, OverBudget) and progress is None:
-                return  # it will have all the memory later
-            failures.append(item.source)
-            outcome.failed(error)
-        finished.add(item.source)
+            except OverBudget:
+                if job.max_memory < all_memory:
+                    return  # it is tried again, alone
+                raise
+        statuses[item.source] = outcome.status
 
     def run_small(item: _Item) -> None:
         memory = PROGRAM_BYTES + (job.max_memory - PROGRAM_BYTES) // workers
@@ -61,33 +59,31 @@ def run_batch(job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Ou
         with runtime.threads(workers):
             runtime.parallel_map(run_small, small)
     for item in items:
-        if item.source not in finished:
+        if item.source not in statuses:
             run(item, job, console.progress)
-    return len(failures)
+    return sum(map(bool, statuses.values()))
 
 
 def _sorted_out(
     job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Outputs], console: Console
-) -> tuple[list[_Item], list[Path]]:
-    """From the headers alone: the files to do, and those that have already failed."""
-    items, failures = [], []
+) -> tuple[list[_Item], dict[Path, int]]:
+    """From the headers alone: the files to do, and the exit status of each of the others."""
+    items, statuses = [], {}
     taken = {os.path.realpath(source): "an input" for source in sources}
     for source in sources:
-        outputs = Outputs()
-        try:
-            outputs, pixels = outputs_of(source), count_pixels(source) * job.options.scale**2
+        with Outcome(console, source) as outcome:
+            outputs = outputs_of(source)
+            outcome.output, pixels = outputs.image, count_pixels(source) * job.options.scale**2
             for path in outputs.paths:
                 if (real := os.path.realpath(path)) in taken:
                     raise FileError(source, f"its output {path} is the same file as {taken[real]}")
                 taken[real] = f"that of {source}"
-            if not job.overwrite and _is_done(outputs, pixels):
-                Outcome(console, source, outputs.image).skipped()
-            else:
+            if job.overwrite or not _is_done(outputs, pixels):
                 items.append(_Item(source, outputs, pixels))
-        except Exception as error:
-            failures.append(source)
-            Outcome(console, source, outputs.image).failed(error)
-    return items, failures
+                continue
+            outcome.skipped()
+        statuses[source] = outcome.status
+    return items, statuses
 
 
 def _is_done(outputs: Outputs, pixels: int) -> bool:

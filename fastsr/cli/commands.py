@@ -6,20 +6,23 @@ import dataclasses
 from argparse import Namespace
 from pathlib import Path
 
+from fastsr.arrays import view
 from fastsr.cli import listing
 from fastsr.cli.console import Console
-from fastsr.cli.outcomes import Outcome, routed_warnings
+from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.job import Job, Outputs
-from fastsr.options import Options, check_threads
+from fastsr.options import Options, check_scale, check_threads
+from fastsr.report_file import check_report_destination, write_report
+from fastsr.survey import survey
 from fastsr_kernels import runtime
 from fastsr_kernels.cpus import available_cpus
 
-FAILED, MISUSED = 1, 2
-DEMO_SCALE = 3
+MISUSED = 2
+DEMO_SCALE = 2
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -79,38 +82,36 @@ def _estimate(arguments: Namespace, console: Console) -> int:
 def _demo(arguments: Namespace, console: Console) -> int:
     from fastsr.data import demo_photo
 
-    threads = check_threads(arguments.threads) or available_cpus()
+    photo, output = view(demo_photo(), None, None, None), Path(arguments.output or "fastsr-demo.png")
     overwrite = arguments.overwrite or arguments.output is None  # the default name is the demo's own
-    job = Job(Options(DEMO_SCALE), allowed_memory(None), threads, overwrite=overwrite)
-    return _one(job, demo_photo(), Outputs(report=Path(arguments.output or "fastsr-demo.png")), console)
+    with runtime.threads(check_threads(arguments.threads)), Outcome(console, "the demo's photo", output) as outcome:
+        check_report_destination(output, overwrite=overwrite)
+        recipe = survey(photo.raster, photo.layout, Options(DEMO_SCALE), console.progress)
+        write_report(output, photo.raster, recipe, overwrite=overwrite)
+        outcome.done("bicubic, the result and the kernel, side by side")
+    return outcome.status
 
 
 def _train(arguments: Namespace, console: Console) -> int:
     from fastsr.guides.training import train_model
 
-    folder, scale, threads = Path(arguments.folder), Options(arguments.scale).scale, check_threads(arguments.threads)
+    folder, scale, threads = Path(arguments.folder), check_scale(arguments.scale), check_threads(arguments.threads)
     output = Path(arguments.output or f"{arguments.guide}-x{scale}.npz")
     settings = {"guide": arguments.guide, "seed": arguments.seed, "overwrite": arguments.overwrite}
-    outcome = Outcome(console, folder, output)
-    try:
-        with outcome.listening():
-            train_model(folder, output, scale, **settings, threads=threads, progress=console.progress)
-    except Exception as error:
-        outcome.failed(error)
-        return FAILED
-    outcome.done(f"a model for --guide {arguments.guide} at scale {scale}")
-    return 0
+    with Outcome(console, folder, output) as outcome:
+        count = train_model(folder, output, scale, **settings, threads=threads, progress=console.progress)
+        outcome.done(f"a model for --guide {arguments.guide} at scale {scale}, from {count} images", images=count)
+    return outcome.status
 
 
 def _job(arguments: Namespace) -> Job:
     given = vars(arguments)
     fields = {field.name: given[field.name] for field in dataclasses.fields(Options) if field.name in given}
-    options = Options(**fields | {"kernel": None})
     if given.get("kernel") is not None:
-        kernel = convert_kernel(read_kernel(arguments.kernel), options.scale, source=arguments.kernel_convention)
-        options = dataclasses.replace(options, kernel=kernel)
+        kernel = read_kernel(arguments.kernel)
+        fields["kernel"] = convert_kernel(kernel, arguments.scale, source=arguments.kernel_convention)
     return Job(
-        options,
+        Options(**fields),
         allowed_memory(arguments.max_memory),
         check_threads(arguments.threads) or available_cpus(),
         arguments.channels,
@@ -122,12 +123,6 @@ def _job(arguments: Namespace) -> Job:
 
 
 def _one(job: Job, source: Path, outputs: Outputs, console: Console) -> int:
-    outcome = Outcome(console, source, outputs.paths[0])
-    try:
-        with outcome.listening():
-            summary = job.run(source, outputs, console.progress)
-    except Exception as error:
-        outcome.failed(error)
-        return FAILED
-    outcome.found(summary, outputs)
-    return 0
+    with Outcome(console, source, outputs.paths[0]) as outcome:
+        outcome.found(job.run(source, outputs, console.progress), outputs)
+    return outcome.status

@@ -16,6 +16,7 @@ from fastsr.errors import FastsrWarning
 from fastsr.io.errors import FileError, describe
 from fastsr.job import Outputs, Summary
 
+FAILED = 1
 log = logging.getLogger(__name__)
 _heard: ContextVar[Callable[[str], None]] = ContextVar("heard")
 
@@ -34,21 +35,22 @@ def routed_warnings(console: Console) -> Iterator[None]:
 
 
 class Outcome:
-    """The record of one input."""
+    """The record of one input. In its block, this thread's warnings are the input's, and an error ends only it."""
 
-    def __init__(self, console: Console, source: Path, output: Path | None) -> None:
-        self._console, self._source, self._output = console, source, output
+    def __init__(self, console: Console, source: Path | str, output: Path | None = None) -> None:
+        self._console, self._source, self.output = console, source, output
         self._warnings: list[str] = []
-        self._start = time.perf_counter()
+        self.status = 0
 
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        """Take the warnings of this thread as this file's."""
-        token = _heard.set(self._warn)
-        try:
-            yield
-        finally:
-            _heard.reset(token)
+    def __enter__(self) -> Outcome:
+        self._start, self._token = time.perf_counter(), _heard.set(self._warn)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        _heard.reset(self._token)
+        if isinstance(error, Exception):
+            self._failed(error)
+        return isinstance(error, Exception)
 
     def found(self, summary: Summary, outputs: Outputs) -> None:
         """Report a finished job."""
@@ -62,12 +64,13 @@ class Outcome:
 
     def done(self, words: str, **facts: Any) -> None:
         seconds = round(time.perf_counter() - self._start, 3)
-        self._tell("done", f"{self._output}: {words} ({seconds:.1f} s)", **facts, seconds=seconds)
+        self._tell("done", f"{self.output}: {words} ({seconds:.1f} s)", **facts, seconds=seconds)
 
     def skipped(self) -> None:
-        self._tell("skipped", f"{self._output}: skipped, already done")
+        self._tell("skipped", f"{self.output}: skipped, already done")
 
-    def failed(self, error: Exception) -> None:
+    def _failed(self, error: Exception) -> None:
+        self.status = FAILED
         log.debug("%s failed", self._source, exc_info=error)
         cause = describe(error)
         if not isinstance(error, ValueError | OSError | MemoryError):
@@ -82,5 +85,5 @@ class Outcome:
             self._console.warning(f"{self._source}: {text}")
 
     def _tell(self, status: str, line: str | None, **facts: Any) -> None:
-        names = {"input": str(self._source), "output": self._output and str(self._output)}
+        names = {"input": str(self._source), "output": self.output and str(self.output)}
         self._console.result({**names, "status": status, **facts, "warnings": self._warnings}, line)

@@ -44,7 +44,9 @@ def read_with_pillow(path: Path, kind: str, max_memory: int) -> Source:
 
 def _plain_mode(image: Image.Image) -> str:
     if image.mode == "P" and image.palette is not None:
-        colours = np.frombuffer(image.palette.palette, np.uint8).reshape(-1, len(image.palette.rawmode or "RGB"))[:, :3]
+        colours = np.frombuffer(bytes(image.palette.palette), np.uint8).reshape(
+            -1, len(image.palette.rawmode or "RGB")
+        )[:, :3]
         return "L" if (colours == colours[:, :1]).all() else "RGB"
     return {"1": "L", "RGBX": "RGB"}.get(image.mode, image.mode)
 

@@ -52,7 +52,8 @@ def _is_grey(palette: bytes) -> bool:
 
 
 def _metadata(listed: list[tuple[bytes, bytes]]) -> Metadata:
-    chunks, text, icc = dict(listed), {}, None
+    text: dict[str, str] = {}
+    chunks, icc = dict(listed), None
     for name, body in listed:
         with suppress(ValueError, IndexError, zlib.error):  # like libpng, go on without a damaged optional chunk
             if name in (b"tEXt", b"zTXt", b"iTXt") and sum(map(len, text.values())) < _LONGEST_TEXT:

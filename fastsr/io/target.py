@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Protocol
@@ -54,7 +53,7 @@ class Target:
 class Writer(Protocol):
     """Stores an image as a grid of blocks. `convert` and `encode` run on many threads, and the rest on one."""
 
-    notes: Sequence[str]  # what the format can't hold
+    notes: list[str]  # what the format can't hold
 
     def block(self, side: int) -> tuple[int, int]:
         """The height and width of a block, when pixels arrive in squares of this side."""

@@ -17,14 +17,14 @@ XMP = 700
 
 def read_metadata(tiff: Any, series: Any) -> tuple[Metadata, int, list[str]]:
     """The metadata of the upright image, the orientation that makes it upright, and notes on what is lost."""
-    page, notes = series.keyframe, []
+    page = series.keyframe
     fields: dict[str, Any] = _resolution(page)
     if series.kind == "ome":
         described, notes = ome.read(tiff.ome_metadata, tiff.series.index(series), series.size // page.size)
     elif tiff.is_imagej:
         described, notes = imagej.read(tiff.imagej_metadata, fields.get("resolution"))
     elif page.description and not (page.is_shaped or page.is_ome or tiff.flags & {"svs", "scn", "philips", "qpi"}):
-        described = {"text": {"Description": page.description}}
+        described, notes = {"text": {"Description": page.description}}, []
     else:
         described, notes = _vendor(tiff, page)
     tags = exif.from_tiff(tiff.filehandle, page.offset, tiff.byteorder, tiff.is_bigtiff) if _has_exif(page) else {}
@@ -43,7 +43,7 @@ def _has_exif(page: Any) -> bool:
 
 
 def _resolution(page: Any) -> dict[str, Any]:
-    tags = {Base.ResolutionUnit: page.tags.valueof("ResolutionUnit", 2)}
+    tags: exif.Tags = {Base.ResolutionUnit: page.tags.valueof("ResolutionUnit", 2)}
     for code in (Base.XResolution, Base.YResolution):
         ratio = page.tags.valueof(code)
         if isinstance(ratio, tuple) and len(ratio) == 2 and ratio[1]:
