@@ -1,0 +1,138 @@
+"""A call of each of the core's compiled loops, at any size. The tests and the benchmarks run it beside its twin."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from fastsr_kernels import aliases, gradients, pixels, prediction, resample, spectra, taps, vectors
+from naive import loops, operators
+
+NO_FIELD = np.empty((0, 0, 0), np.float32)
+
+
+class Inputs:
+    """Random arguments. Planes have `shape`; spectra belong to planes `scale` times as large, of even width."""
+
+    def __init__(self, shape, scale=2):
+        self.rng, self.shape, self.scale = np.random.default_rng(0), shape, scale
+        self.small = shape[0], shape[1] + shape[1] % 2
+        self.large = self.small[0] * scale, self.small[1] * scale
+        self.side = min(shape[0], 31)
+
+    def plane(self, *shape):
+        """Multiples of 1/64, whose sums are exact, so that rounding cannot carry one across a threshold."""
+        return (self.rng.integers(-64, 65, shape or self.shape) / 64).astype(np.float32)
+
+    def field(self):
+        return self.plane(2, *self.shape)
+
+    def spectrum(self, shape=None):
+        shape = shape or self.large
+        return operators.coefficients(self.rng.normal(0, np.prod(shape) ** 0.5, shape))
+
+    def gain(self, shape=None):
+        return np.abs(self.spectrum(shape)) + np.float32(0.5)
+
+
+@dataclass(frozen=True)
+class Call:
+    loop: Callable
+    arguments: Callable[[Inputs], tuple]
+
+    @property
+    def twin(self):
+        return getattr(loops, self.loop.__name__)
+
+    def run(self, function, arguments):
+        """The arguments as `function` leaves them, and what it returns."""
+        arguments = copy.deepcopy(arguments)
+        return (*arguments, function(*arguments))
+
+
+def _split(rule, relax=1.0, first=False, last=False):
+    def arguments(i):
+        dual, next_dual = NO_FIELD if first else i.field(), NO_FIELD if last else i.field()
+        table = np.linspace(0, 1, 100, dtype=np.float32) ** 2
+        return i.plane(), dual, next_dual, i.plane(), rule, 0.4321, relax, table
+
+    return Call(gradients.split_gradient, arguments)
+
+
+def _normals(i):
+    return i.spectrum(), i.spectrum(), i.spectrum(), i.spectrum(), i.gain(), 1.5, i.spectrum(), i.gain(), 0.3
+
+
+def _conjugate(i):
+    residual = i.plane()
+    direction = residual + i.plane() / 4
+    return i.plane(), residual, direction, 2 * direction + i.plane() / 4, float(np.sum(residual**2))
+
+
+def _toeplitz(i):
+    source = i.plane(i.side, i.side)
+    lags = signal.correlate(source, source, method="direct") / np.sum(source**2)
+    lags[i.side - 1, i.side - 1] += 1
+    return np.maximum(i.plane(i.side, i.side), 0), np.ascontiguousarray(lags, np.float32), source, 5
+
+
+def _covariances(i):
+    lags = np.fft.ifft(i.rng.uniform(0.1, 1, (i.shape[1], 64)))[:, :13]
+    return np.ascontiguousarray(lags), np.zeros((i.shape[1], 12), complex)
+
+
+def _rows(i):
+    rows, weights = ((i.plane(n, i.shape[1]) + 1j * i.plane(n, i.shape[1])) for n in (i.shape[0] + 4, 4))
+    return rows, weights / 8
+
+
+def _store(dtype, channels, levels):
+    def arguments(i):
+        plane = i.plane(i.shape[0] + 3, i.shape[1] + 2)
+        return np.ones((*i.shape, channels), dtype), plane, 2, 1, channels // 2, np.array(levels, np.float32)
+
+    return Call(pixels.store, arguments)
+
+
+CALLS = {
+    "gradient": Call(gradients.gradient, lambda i: (i.plane(), i.field())),
+    "gradient_adjoint": Call(gradients.gradient_adjoint, lambda i: (i.plane(), i.field())),
+    "split_gradient-l0": _split(gradients.HARD_EACH),
+    "split_gradient-isotropic-l0": _split(gradients.HARD),
+    "split_gradient-tv": _split(gradients.SOFT, relax=1.8),
+    "split_gradient-table": _split(gradients.TABLE, relax=1.5),
+    "split_gradient-first": _split(gradients.SOFT, relax=1.8, first=True),
+    "split_gradient-half-quadratic": _split(gradients.HARD, first=True, last=True),
+    "decimate": Call(aliases.decimate, lambda i: (i.spectrum(i.small), i.spectrum(), i.spectrum())),
+    "add_decimate_adjoint": Call(
+        aliases.add_decimate_adjoint, lambda i: (i.spectrum(i.small), i.spectrum(), i.spectrum())
+    ),
+    "fit_observed": Call(
+        aliases.fit_observed, lambda i: (i.spectrum(i.small), i.gain(i.small), i.spectrum(), i.spectrum(), i.gain())
+    ),
+    "scale_spectrum": Call(spectra.scale_spectrum, lambda i: (i.spectrum(), i.gain())),
+    "deconvolve": Call(
+        spectra.deconvolve, lambda i: (i.spectrum(), 0.7, i.spectrum(), 1.5, i.spectrum(), i.gain(), 2.0)
+    ),
+    "power": Call(spectra.power, lambda i: (i.gain(), i.spectrum())),
+    "kernel_normals": Call(spectra.kernel_normals, _normals),
+    "dot": Call(vectors.dot, lambda i: (i.plane(), i.plane())),
+    "conjugate_step": Call(vectors.conjugate_step, _conjugate),
+    "split_taps": Call(
+        taps.split_taps, lambda i: (i.plane(i.side, i.side), i.plane(i.side, i.side), 0.4321, i.plane(i.side, i.side))
+    ),
+    "project_simplex": Call(taps.project_simplex, lambda i: (i.plane(i.side**2) / 4,)),
+    "descend_nonnegative": Call(taps.descend_nonnegative, _toeplitz),
+    "levinson": Call(prediction.levinson, _covariances),
+    "predict_rows": Call(prediction.predict_rows, _rows),
+    "mix_rows": Call(
+        resample.mix_rows,
+        lambda i: (i.plane(), i.plane(), i.rng.integers(0, i.shape[0], (i.shape[0], 4)), i.plane(i.shape[0], 4)),
+    ),
+    "transpose": Call(resample.transpose, lambda i: (i.plane(*i.shape[::-1]), i.plane())),
+    "store-rgb8": _store(np.uint8, 3, (255, 30, 0, 255, 1)),
+    "store-float": _store(np.float32, 1, (2.5, -1, -3, 1, 0)),
+    "to_rgb": Call(pixels.to_rgb, lambda i: (i.plane(), i.plane(), i.plane())),
+}

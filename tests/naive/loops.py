@@ -1,0 +1,138 @@
+"""Twins of the core's compiled loops. Each has its loop's name and arguments, and writes to the same arrays."""
+
+import numpy as np
+from scipy import linalg
+
+from fastsr_kernels.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
+from naive import operators
+
+
+def gradient(image, field):
+    field[...] = operators.gradient(image)
+
+
+def gradient_adjoint(out, field):
+    out[...] = operators.gradient_adjoint(field)
+
+
+def split_gradient(image, dual, next_dual, out, rule, threshold, relax, table):
+    moved = relax * operators.gradient(image) + dual if len(dual) else operators.gradient(image)
+    length = np.hypot(*moved)
+    if rule == HARD_EACH:
+        split = operators.hard(moved, threshold)
+    elif rule == HARD:
+        split = moved * (length > threshold)
+    elif rule == SOFT:
+        split = moved * np.maximum(length - threshold, 0) / np.maximum(length, 1e-20)
+    else:
+        split = moved * np.interp(length / threshold * TABLE_STEPS, np.arange(len(table) - 1), table[:-1])
+    out[...] = operators.gradient_adjoint(2 * split - moved if len(next_dual) else split)
+    if len(next_dual):
+        next_dual[...] = moved - relax * split
+
+
+def _whole(spectrum):
+    """All horizontal frequencies of a real plane, from the stored half."""
+    return np.concatenate([spectrum, np.roll(spectrum[-2:0:-1, ::-1], 1, 1).conj()])
+
+
+def _folded(spectrum, scale):
+    whole = _whole(spectrum)
+    return whole.reshape(scale, len(whole) // scale, scale, -1).sum((0, 2))[: len(whole) // scale // 2 + 1]
+
+
+def _repeated(small, like):
+    scale = like.shape[1] // small.shape[1]
+    return np.tile(_whole(small), (scale, scale))[: len(like)]
+
+
+def decimate(small, spectrum, blur):
+    small[...] = _folded(spectrum * blur, spectrum.shape[1] // small.shape[1])
+
+
+def add_decimate_adjoint(small, spectrum, blur):
+    spectrum += blur.conj() * _repeated(small, spectrum) * (small.shape[1] / spectrum.shape[1]) ** 2
+
+
+def fit_observed(observed, damping, spectrum, blur, gain):
+    residual = observed - _folded(spectrum * blur, spectrum.shape[1] // observed.shape[1])
+    spectrum += gain * blur.conj() * _repeated(damping * residual, spectrum)
+
+
+def scale_spectrum(spectrum, gain):
+    spectrum *= gain
+
+
+def deconvolve(spectrum, pull, guide, guide_weight, blur, laplacian, stiffness):
+    numerator = guide_weight * blur.conj() * guide + pull * spectrum
+    spectrum[...] = numerator / (guide_weight * np.abs(blur) ** 2 + stiffness * laplacian)
+
+
+def power(out, spectrum):
+    out[...] = np.abs(spectrum) ** 2
+
+
+def kernel_normals(gram, rhs, image, guide, laplacian, guide_weight, blur, wide_laplacian, blur_weight):
+    gram[...] = (guide_weight * laplacian + blur_weight * wide_laplacian) * np.abs(image) ** 2
+    rhs[...] = image.conj() * (guide_weight * laplacian * guide + blur_weight * wide_laplacian * image * blur)
+
+
+def dot(first, second):
+    return np.sum(first * second, dtype=float)
+
+
+def conjugate_step(solution, residual, direction, product, error):
+    length = error / dot(direction, product)
+    solution += length * direction
+    residual -= length * product
+    remaining = dot(residual, residual)
+    direction[...] = residual + remaining / error * direction
+    return remaining
+
+
+def split_taps(kernel, dual, threshold, target):
+    split = operators.hard(kernel + dual, threshold)
+    dual += kernel - split
+    target[...] = split - dual
+
+
+def project_simplex(values):
+    values[...] = operators.simplex(values)
+
+
+def descend_nonnegative(kernel, lags, rhs, sweeps):
+    down, across = np.indices(kernel.shape).reshape(2, -1)
+    matrix = lags[down[:, None] - down + len(kernel) - 1, across[:, None] - across + len(kernel) - 1]
+    taps = kernel.reshape(-1)
+    for _ in range(sweeps):
+        for index, row in enumerate(matrix):
+            taps[index] = max(taps[index] - 1.4 * (row @ taps - rhs.flat[index]) / row[index], 0)
+
+
+def levinson(lags, weights):
+    weights[...] = [np.linalg.solve(linalg.toeplitz(line[:-1]), line[1:]) for line in lags]
+
+
+def predict_rows(rows, weights):
+    for y in range(len(weights), len(rows)):
+        rows[y] = (weights * rows[y - len(weights) : y][::-1]).sum(0)
+
+
+def mix_rows(out, image, index, weight):
+    out[...] = (weight[..., None] * image[index]).sum(1)
+
+
+def transpose(out, image):
+    out[...] = image.T
+
+
+def store(out, plane, top, left, channel, levels):
+    gain, offset, low, high, rounding = levels
+    values = np.clip(plane[top : top + out.shape[0], left : left + out.shape[1]] * gain + offset, low, high)
+    out[..., channel] = np.rint(values) if rounding else values
+
+
+def to_rgb(luma, blue, red):
+    blue += luma
+    red += luma
+    luma[...] = (luma - 0.299 * red - 0.114 * blue) / 0.587
