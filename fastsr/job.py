@@ -137,10 +137,8 @@ class Job:
             return
         from fastsr.tiling.zarr_job import upscale_zarr
 
-        given, scheduler = self.options.tile is not None, self.scheduler
-        upscale_zarr(
-            plan, path, side, tile_given=given, overwrite=self.overwrite, scheduler=scheduler, progress=progress
-        )
+        given, overwrite, scheduler = self.options.tile is not None, self.overwrite, self.scheduler
+        upscale_zarr(plan, path, side, tile_given=given, overwrite=overwrite, scheduler=scheduler, progress=progress)
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -18,6 +18,7 @@ DESCRIPTIVE = (
     *(Base.HostComputer, Base.Rating, Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.XPKeywords, Base.XPSubject),
 )
 DIRECTORIES = (IFD.Exif, IFD.GPSInfo)
+_IN_OLD_PIXELS = (0x9214, Base.SubjectLocation)  # the subject's area and place
 _UNITS = {2: "inch", 3: "centimetre"}
 
 
@@ -96,9 +97,7 @@ def enlarged(tags: Tags, scale: int, rows: int, cols: int) -> Tags:
     for code in (Base.XResolution, Base.YResolution, Base.FocalPlaneXResolution, Base.FocalPlaneYResolution):
         if code in tags and not isinstance(tags[code], tuple | str | bytes) and 0 < tags[code] < 2**28:
             result[code] = float(tags[code]) * scale
-    for code in (0x9214, Base.SubjectLocation):  # the subject's area and place, in the old pixels
-        result.pop(code, None)
-    return result
+    return {code: value for code, value in result.items() if code not in _IN_OLD_PIXELS}
 
 
 def _tree(exif: Image.Exif, codes: list[int]) -> Tags:

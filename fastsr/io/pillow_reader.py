@@ -44,9 +44,8 @@ def read_with_pillow(path: Path, kind: str, max_memory: int) -> Source:
 
 def _plain_mode(image: Image.Image) -> str:
     if image.mode == "P" and image.palette is not None:
-        colours = np.frombuffer(bytes(image.palette.palette), np.uint8).reshape(
-            -1, len(image.palette.rawmode or "RGB")
-        )[:, :3]
+        entry_bytes = len(image.palette.rawmode or "RGB")
+        colours = np.frombuffer(bytes(image.palette.palette), np.uint8).reshape(-1, entry_bytes)[:, :3]
         return "L" if (colours == colours[:, :1]).all() else "RGB"
     return {"1": "L", "RGBX": "RGB"}.get(image.mode, image.mode)
 

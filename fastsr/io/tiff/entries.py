@@ -22,7 +22,7 @@ def page_entries(target: Target) -> dict[int, Entry]:
     photometric, colours = (_INKS, 4) if source.cmyk else (_RGB, 3) if source.layout.channels == "rgb" else (_GREY, 1)
     if metadata.colour_table is not None and metadata.imagej and target.dtype == "u1":
         photometric = _PALETTE
-    entries = {
+    entries: dict[int, Entry] = {
         Base.ImageWidth: entry(LONG, target.cols),
         Base.ImageLength: entry(LONG, target.rows),
         Base.BitsPerSample: entry(SHORT, [8 * target.dtype.itemsize] * channels),
@@ -46,7 +46,7 @@ def first_entries(target: Target) -> tuple[dict[int, Entry], list[str]]:
     """What only the first page says, and notes on what TIFF has no room for."""
     metadata, tags = target.metadata, exif.parse(target.metadata.exif)
     carried = (*exif.DESCRIPTIVE, Base.ImageDescription, Base.Orientation)
-    entries = {code: exif.entry(code, tags[code]) for code in carried if code in tags}
+    entries: dict[int, Entry] = {code: exif.entry(code, tags[code]) for code in carried if code in tags}
     structure, text = _structure(target), dict(metadata.text)
     if description := structure or text.pop("Description", None):
         entries[Base.ImageDescription] = entry(TEXT, description)

@@ -7,7 +7,7 @@ from typing import Any
 
 import tifffile
 
-from fastsr.io.tiff.directory import Entry, entry
+from fastsr.io.tiff.directory import Entry
 
 _BINARY = ("Info", "Labels", "Ranges", "LUTs", "Properties")
 _DRAWN = ("ROI", "Overlays", "Plot")  # in the input's pixels, in a format of ImageJ's own
@@ -50,4 +50,4 @@ def description(fields: Mapping[str, Any]) -> str:
 def entries(fields: Mapping[str, Any]) -> dict[int, Entry]:
     """Labels, display ranges and look-up tables, ready to be written."""
     tags = tifffile.imagej_metadata_tag({name: fields[name] for name in _BINARY if name in fields}, "<")
-    return {code: entry(kind, value) for code, kind, _, value, _ in tags}
+    return {code: (kind, count, value) for code, kind, count, value, _ in tags}
