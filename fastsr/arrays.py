@@ -72,6 +72,11 @@ def view(image: Any, channel_axis: int | None, channels: str | None, nodata: flo
     count = raster.shape[2]
     if channel_axis is None and count > 4 and raster.shape[0] <= 4:
         raise ValueError(f"an image of shape {image.shape} may have its channels first: give channel_axis")
+    return View(raster, choose_layout(count, channels, nodata), axis)
+
+
+def choose_layout(count: int, channels: str | None, nodata: float | None) -> Layout:
+    """What `count` channels are, as the caller says or else by their number."""
     channels = _BY_COUNT.get(count, "bands") if channels is None else channels
     if not isinstance(channels, str) or channels not in LAYOUTS:
         raise ValueError(f"channels must be one of {', '.join(LAYOUTS)}, not {channels!r}")
@@ -80,7 +85,7 @@ def view(image: Any, channel_axis: int | None, channels: str | None, nodata: flo
     if nodata is not None and not isinstance(nodata, numbers.Real):
         raise TypeError(f"nodata must be a number, not {nodata!r}")
     layout = LAYOUTS[channels]
-    return View(raster, Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata)), axis)
+    return Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata))
 
 
 def _channel_axis(axis: Any, dimensions: int) -> int | None:

@@ -42,11 +42,11 @@ def take_probes(raster: Raster, layout: Layout, content: Box, side: int) -> list
     if rows * cols <= 3 * side**2:
         return [take_probe(raster, layout, content)]
     height, width = min(rows, max(side, side**2 // cols)), min(cols, max(side, side**2 // rows))
-    grid, best = GRID, []
+    grid = GRID
     while True:
         spans = [list(_spans(span, length, grid)) for span, length in zip(content, (height, width), strict=True)]
-        best.clear()
-        for probe in ordered_map(lambda box: take_probe(raster, layout, box), itertools.product(*spans)):
+        best: list[Probe] = []
+        for probe in ordered_map(lambda box: take_probe(raster, layout, box), itertools.product(spans[0], spans[1])):
             best = sorted([*best, probe], key=lambda probe: -probe.score)[:KEPT]
         live = [probe for probe in best if probe.score > 0.02 * best[0].score]
         if len(live) >= 4 or grid >= DENSEST_GRID or max(map(len, spans)) < grid:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +52,6 @@ class Recipe:
     focus: Box
     halo: int
     tile: int
-    settings: str
 
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
         """The output pixels of `tile`, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
@@ -128,11 +126,3 @@ class Recipe:
         return (
             padded * (self.scale**2 * 110 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
         )
-
-    def fingerprint(self) -> str:
-        """A hash of everything that decides the pixels, apart from the input and the tile plan."""
-        facts = (self.scale, self.layout, self.dtype.str, self.settings, self.levels, self.content, self.halo)
-        digest = hashlib.sha256(f"{facts!r} {self.noise:.4g}".encode())
-        for kernel in self.kernels:
-            digest.update(repr(kernel.shape).encode() + kernel.tobytes())
-        return digest.hexdigest()

@@ -70,7 +70,6 @@ def survey(
         focus=sample.probes[0].box if options.region is None else _region(raster, options.region),
         halo=halo,
         tile=options.tile or fastest_tile(raster.shape, options.scale, halo),
-        settings=repr((options.parameters, options.method, options.strength, options.exponent)),
     )
     log.info("noise %.3g, confidence %.2f, tiles of %d + %d", recipe.noise, recipe.confidence, recipe.tile, halo)
     return recipe
