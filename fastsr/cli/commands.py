@@ -10,6 +10,7 @@ from fastsr.arrays import view
 from fastsr.cli import listing
 from fastsr.cli.console import Console
 from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
+from fastsr.guides.storage import read_model
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
@@ -110,6 +111,8 @@ def _job(arguments: Namespace) -> Job:
     if given.get("kernel") is not None:
         kernel = read_kernel(arguments.kernel)
         fields["kernel"] = convert_kernel(kernel, arguments.scale, source=arguments.kernel_convention)
+    if arguments.model is not None:  # once, and not for each of many images
+        read_model(arguments.model, check_scale(arguments.scale))
     return Job(
         Options(**fields),
         allowed_memory(arguments.max_memory),

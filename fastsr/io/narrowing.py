@@ -32,7 +32,7 @@ _ROOMS = {
     "PNG": _Room(2**31 - 1, bits=16, alpha=True, text=None),
     "JPEG": _Room(65_500, cmyk=True, records=JPEG_SEGMENT, text=("Description",)),
     "WebP": _Room(16_383, alpha=True, grey=False),
-    "BMP": _Room(2**31 - 1, records=0),
+    "BMP": _Room(2**31 - 1, alpha=True, records=0),
 }
 
 
@@ -51,7 +51,7 @@ class Narrowing:
         self.channels = target.channels - self._flatten - self._inks
         unfit = self._inks or (colours == 1 and not room.grey) or kind == "BMP"
         self.metadata, dropped = _kept(target, kind, room, profile=not unfit)
-        depth = f"{8 * self.dtype.itemsize} bits"
+        depth = f"{8 * self.dtype.itemsize} bits" + (", with any NaN as black" if target.dtype.kind == "f" else "")
         changes = {
             f"its {target.dtype.name} values are rescaled to {depth}": target.dtype.str[1:] != self.dtype.str[1:],
             "its CMYK is converted to RGB": self._inks,
@@ -87,7 +87,7 @@ def _refuse_misfits(target: Target, kind: str, room: _Room, colours: int) -> Non
     causes = {
         f"{planes} planes": planes > 1,
         f"{colours} bands": colours not in ((4,) if target.source.cmyk else (1, 3)),
-        size: max(target.rows, target.cols) > room.side or (kind == "BMP" and target.rows * target.cols * 3 > 4e9),
+        size: max(target.rows, target.cols) > room.side or (kind == "BMP" and target.rows * target.cols > 1e9),
     }
     for cause, applies in causes.items():
         if applies:
@@ -107,19 +107,21 @@ def _kept(target: Target, kind: str, room: _Room, *, profile: bool) -> tuple[Met
         icc=given.icc if profile else None,
         exif=given.exif if len(given.exif or b"") <= room.records else None,
         xmp=given.xmp if len(given.xmp or b"") <= room.records else None,
+        iptc=given.iptc if kind == "JPEG" and len(given.iptc or b"") <= room.records else None,
         text=text,
     )
     lost = {
         "ICC profile": given.icc != kept.icc,
         "EXIF": given.exif != kept.exif,
         "XMP": given.xmp != kept.xmp,
+        "IPTC": given.iptc != kept.iptc,
         "text": len(text) < len(given.text),
         "gamma and primaries": kind != "PNG" and given.has_own_colour,
         "georeferencing": given.geo,
         "no-data value": target.nodata is not None,
         "OME metadata": given.ome,
         "ImageJ metadata": given.imagej,
-        "pixel size": given.spacing and not given.resolution_unit,
+        "pixel size": (given.spacing and not given.dpi),
         "colour table": given.colour_table is not None,
     }
     return kept, [name for name, applies in lost.items() if applies]

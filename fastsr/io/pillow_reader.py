@@ -10,9 +10,10 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
+from fastsr.io.errors import FileError
 from fastsr.io.limits import check_loadable
 from fastsr.io.photo import photo_source
-from fastsr.io.source import Metadata, Source
+from fastsr.io.source import IPTC_RESOURCE, Metadata, Source
 
 # Each format's name in Pillow, and the bytes for each pixel that its decoder holds besides our array.
 _DECODERS = {"JPEG": ("Jpeg", 4), "BMP": ("Bmp", 4), "WebP": ("WebP", 16)}
@@ -22,7 +23,12 @@ _BAND_ROWS = 128
 def opened(file: IO[bytes], kind: str) -> Image.Image:
     """`Image.open` without Pillow's limit on pixels, a global setting that belongs to the host program."""
     name = _DECODERS[kind][0]
-    return getattr(importlib.import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(file)
+    try:
+        return getattr(importlib.import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(file)
+    except SyntaxError as error:
+        if "-bit layers" in str(error):
+            raise FileError(file.name, "a JPEG of more than 8 bits is not supported, except inside a TIFF") from error
+        raise
 
 
 def read_with_pillow(path: Path, kind: str, max_memory: int) -> Source:
@@ -57,6 +63,7 @@ def _metadata(image: Image.Image) -> Metadata:
         icc=info.get("icc_profile") or None,
         exif=info.get("exif") or None,
         xmp=info.get("xmp") or None,
+        iptc=info.get("photoshop", {}).get(IPTC_RESOURCE),
         text={"Description": comment} if comment else {},
     )
     stated = image.format == "BMP" or info.get("jfif_unit") in (1, 2)  # otherwise Pillow makes up 72 dpi

@@ -81,9 +81,8 @@ def _described(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
         yield b"iCCP", b"ICC profile\0\0" + isal_zlib.compress(metadata.icc)
     yield from ((name, body) for name, body in metadata.png_colour.items() if not (metadata.icc and name == b"sRGB"))
     if metadata.resolution:
-        per_metre = [round(dots / 0.0254) for dots in metadata.dpi] if metadata.dpi else None
-        across, down = (min(max(1, round(count)), 2**31 - 1) for count in per_metre or metadata.resolution)
-        yield b"pHYs", struct.pack(">IIB", across, down, per_metre is not None)
+        across, down = metadata.per_metre or (min(max(1, round(count)), 2**31 - 1) for count in metadata.resolution)
+        yield b"pHYs", struct.pack(">IIB", across, down, metadata.dpi is not None)
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:

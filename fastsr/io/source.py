@@ -10,6 +10,7 @@ from typing import Any, Literal
 from fastsr.raster import Layout, Raster
 
 PNG_XMP_KEYWORD = "XML:com.adobe.xmp"
+IPTC_RESOURCE = 0x404
 _SRGB_GAMMA = 45455
 
 
@@ -20,13 +21,14 @@ class Metadata:
     icc: bytes | None = None
     exif: bytes | None = None  # a TIFF structure, as Pillow's `Exif` reads and writes it
     xmp: bytes | None = None
+    iptc: bytes | None = None
     text: Mapping[str, str] = field(default_factory=dict)  # PNG text; "Description" is also TIFF's and JPEG's comment
     png_colour: Mapping[bytes, bytes] = field(default_factory=dict)  # the gAMA, cHRM, sRGB and cICP chunks
     resolution: tuple[float, float] | None = None  # pixels to the unit, across and down
     resolution_unit: Literal["inch", "centimetre"] | None = None
     spacing: Mapping[str, tuple[float, str]] = field(default_factory=dict)  # axis: step and OME unit, "X": (0.2, "µm")
     channel_names: tuple[str, ...] = ()
-    ome: str | None = None  # OME-XML that describes this image alone
+    ome: str | None = None  # OME-XML that describes these planes alone
     imagej: Mapping[str, Any] | None = None
     colour_table: Any = None  # TIFF's (3, levels) table, where it only tints a grey image for display
     geo: Mapping[int, Any] = field(default_factory=dict)  # GeoTIFF and GDAL tags, by code
@@ -38,6 +40,11 @@ class Metadata:
             return None
         factor = 2.54 if self.resolution_unit == "centimetre" else 1
         return self.resolution[0] * factor, self.resolution[1] * factor
+
+    @property
+    def per_metre(self) -> tuple[int, ...] | None:
+        """`dpi` as PNG and BMP store it."""
+        return self.dpi and tuple(min(max(1, round(dots / 0.0254)), 2**31 - 1) for dots in self.dpi)
 
     @property
     def has_own_colour(self) -> bool:

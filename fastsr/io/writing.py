@@ -22,6 +22,6 @@ def choose_writer(path: Path, source: Source, scale: int, nodata: float | None) 
         from fastsr.io.png_writer import PngWriter
 
         return PngWriter(target)
-    from fastsr.io.pillow_writer import PillowWriter
+    from fastsr.io.whole_writer import WholeWriter
 
-    return PillowWriter(target, kind)
+    return WholeWriter(target, kind)

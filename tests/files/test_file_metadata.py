@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from file_samples import PROFILE, described, enlarge, saved, scene
-from PIL import Image, PngImagePlugin
+from PIL import Image, IptcImagePlugin, PngImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
 
 from fastsr import FastsrWarning
@@ -45,6 +45,16 @@ def test_profile_and_exif_cross_every_pair_of_formats(tmp_path, first, second):
 def test_exif_text_keeps_its_accents(tmp_path, suffix):
     source = saved(tmp_path / "in.tif", scene(36, 44, 3), extratags=[(Base.Copyright, "s", 0, "© Île".encode())])
     assert described(enlarge(source, f"out.{suffix}"))[1][Base.Copyright].encode("latin-1").decode() == "© Île"
+
+
+def test_an_iptc_caption_crosses_between_tiff_and_jpeg(tmp_path):
+    record = b"\x1c\x02\x78\0\4dusk"
+    source = saved(tmp_path / "in.tif", scene(), extratags=[(Base.IPTCNAA, 7, len(record), record)])
+    for name in ("a.jpg", "b.tif"):
+        with Image.open(source := enlarge(source, name)) as image:
+            assert IptcImagePlugin.getiptcinfo(image) == {(2, 120): b"dusk"}
+    with pytest.warns(FastsrWarning, match="loses its IPTC"):
+        enlarge(source, "c.png", scale=1)
 
 
 def test_exif_in_a_bigtiff(tmp_path, monkeypatch):

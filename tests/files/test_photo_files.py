@@ -144,13 +144,31 @@ def test_floats_in_a_png_span_its_sixteen_bits(tmp_path):
     assert np.abs(result - twin(pixels) * 65535.0).max() < 0.51
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "bmp"])
-def test_alpha_without_a_place_is_laid_on_white(tmp_path, suffix):
+def test_bmp_keeps_alpha(tmp_path):
+    pixels, source = scene(36, 44, 4), tmp_path / "in.bmp"
+    source.write_bytes(imagecodecs.bmp_encode(pixels))
+    assert_array_equal(decoded(enlarge(source, "out.bmp")), twin(pixels))
+
+
+@pytest.mark.parametrize("suffix", ["webp", "bmp"])
+def test_grey_with_alpha_stays_grey_where_only_colour_has_alpha(tmp_path, suffix):
+    pixels = scene(36, 44, 2)
+    result = decoded(enlarge(saved(tmp_path / "in.png", pixels), f"out.{suffix}"))
+    assert_array_equal(result, twin(pixels)[..., [0, 0, 0, 1]])
+
+
+def test_a_deep_jpeg_is_not_called_damaged(tmp_path):
+    (tmp_path / "in.jpg").write_bytes(imagecodecs.jpeg8_encode(scene(dtype=np.uint16) >> 4, bitspersample=12))
+    with pytest.raises(FileError, match="more than 8 bits is not supported"):
+        enlarge(tmp_path / "in.jpg")
+
+
+def test_alpha_in_a_jpeg_is_laid_on_white(tmp_path):
     pixels = scene(36, 44, 4)
     with pytest.warns(FastsrWarning, match="alpha is dropped"):
-        result = decoded(enlarge(saved(tmp_path / "in.png", pixels), f"out.{suffix}"))
+        result = decoded(enlarge(saved(tmp_path / "in.png", pixels), "out.jpg"))
     expected = Image.alpha_composite(Image.new("RGBA", (88, 72), "white"), Image.fromarray(twin(pixels)))
-    assert np.abs(result - np.asarray(expected, float)[..., :3]).mean() < (3 if suffix == "jpg" else 0.1)
+    assert np.abs(result - np.asarray(expected, float)[..., :3]).mean() < 3
 
 
 def test_inks_in_a_png_become_rgb(tmp_path):

@@ -86,6 +86,16 @@ def test_ome_keeps_its_physical_size_and_its_text_stays_text(tmp_path):
     assert [channel.get("Name") for channel in pixels.findall("{*}Channel")] == names
 
 
+def test_every_stage_position_of_an_ome_file_is_kept(tmp_path):
+    positions = stack(2, 5)
+    with tifffile.TiffWriter(tmp_path / "in.ome.tif") as tiff:
+        for name, planes in zip("AB", positions, strict=True):
+            tiff.write(planes, metadata={"axes": "ZYX", "Name": name})
+    with tifffile.TiffFile(enlarge(tmp_path / "in.ome.tif")) as tiff:
+        assert [(series.name, series.axes) for series in tiff.series] == [("A", "ZYX"), ("B", "ZYX")]
+        assert_array_equal([series.asarray() for series in tiff.series], twins(positions))
+
+
 def test_a_name_that_asks_for_ome_gets_it(tmp_path):
     fields = {"axes": "ZCYX", "unit": "um", "spacing": 0.7}
     source = saved(tmp_path / "in.tif", stack(3, 2), imagej=True, resolution=(2, 2), metadata=fields)

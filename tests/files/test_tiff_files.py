@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
 from fastsr import FastsrWarning
+from fastsr.io.reading import open_source
 from fastsr.io.tiff import writer
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning")
@@ -84,6 +85,12 @@ def test_miniswhite_shows_the_same(source, dtype):
     with tifffile.TiffFile(enlarge(saved(source, ~pixels, photometric="miniswhite"))) as tiff:
         assert tiff.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
         assert_array_equal(tiff.asarray(), twin(pixels * np.uint8(255) if dtype is bool else pixels))
+
+
+def test_ycbcr_is_read_as_rgb(source):
+    image = Image.fromarray(scene(36, 44, 3)).convert("YCbCr")
+    image.save(source)
+    assert np.abs(open_source(source).planes[0][:, :] - np.asarray(image.convert("RGB"), int)).max() <= 1
 
 
 def test_a_palette_gives_its_colours(source):

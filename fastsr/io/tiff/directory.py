@@ -1,4 +1,4 @@
-"""The bytes of a little-endian TIFF or BigTIFF directory."""
+"""The bytes of a TIFF or BigTIFF directory. Those that we write are little-endian."""
 
 from __future__ import annotations
 
@@ -28,6 +28,14 @@ def entry(kind: int, value: Any) -> Entry:
     if kind == TEXT and not data.endswith(b"\0"):
         data += b"\0"
     return kind, len(data), data
+
+
+def stored_bytes(page: Any, code: int) -> bytes | None:
+    """The value of a tag of tifffile's `page` as the file has it, whatever type it claims."""
+    if (tag := page.tags.get(code)) is None:
+        return None
+    page.parent.filehandle.seek(tag.valueoffset)
+    return page.parent.filehandle.read(tag.valuebytecount)
 
 
 def header(first: int, *, bigtiff: bool) -> bytes:

@@ -52,6 +52,8 @@ def first_entries(target: Target) -> tuple[dict[int, Entry], list[str]]:
         entries[Base.ImageDescription] = entry(TEXT, description)
     if metadata.xmp:
         entries[Base.XMLPacket] = entry(BYTE, metadata.xmp)
+    if metadata.iptc:
+        entries[Base.IPTCNAA] = entry(OPAQUE, metadata.iptc)
     if metadata.imagej and not _wants_ome(target):
         entries |= imagej.entries(metadata.imagej)
     lost = [name for name, applies in (("text", text), ("gamma and primaries", metadata.has_own_colour)) if applies]

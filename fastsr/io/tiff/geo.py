@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastsr.geometry import sampling_offset
-from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry
+from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry, stored_bytes
 
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS, NUMBERS, NAMES = 33550, 33922, 34264, 34735, 34736, 34737
 GDAL_METADATA, GDAL_NODATA, CAMERA_MODEL = 42112, 42113, 50844
@@ -22,11 +22,8 @@ def read(page: Any) -> dict[int, Any]:
     """The page's tags: text as bytes, which the keys index by position, and numbers as flat tuples."""
     tags: dict[int, Any] = {}
     for code, kind in _TYPES.items():
-        if (tag := page.tags.get(code)) is not None and kind == TEXT:
-            page.parent.filehandle.seek(tag.valueoffset)
-            tags[code] = page.parent.filehandle.read(tag.count)
-        elif tag is not None:
-            tags[code] = tuple(np.ravel(tag.value).tolist())
+        if (tag := page.tags.get(code)) is not None:
+            tags[code] = stored_bytes(page, code) if kind == TEXT else tuple(np.ravel(tag.value).tolist())
     return tags
 
 

@@ -19,23 +19,24 @@ def claimed_planes(xml: str) -> int:
     return max((math.prod(map(int, re.findall(r"""Size[ZCT]=["'](\d+)""", image))) for image in images), default=1)
 
 
-def read(xml: str, index: int, planes: int) -> tuple[dict[str, Any], list[str]]:
-    """The `Metadata` fields for image `index` alone, stored as `planes` pages in order, and notes on what is lost."""
+def read(xml: str, places: Sequence[int], planes: int) -> tuple[dict[str, Any], list[str]]:
+    """The `Metadata` fields for the images at `places`, each stored as `planes` pages, and notes on what is lost."""
     root = ElementTree.fromstring(xml)
-    image = root.findall("{*}Image")[index]
+    listed = root.findall("{*}Image")
+    images = [listed[place] for place in places]
     notes = ["its regions of interest are dropped"] if root.find("{*}ROI") is not None else []
-    _remove(root, lambda child: _name(child) in ("Image", "ROI", "Plate", "Screen") and child is not image)
-    _remove(root, lambda child: _name(child) in ("ROIRef", "ImageRef", *_STORAGE))
+    unwanted = ("ROI",) if images == listed else ("Image", "ROI", "Plate", "Screen")
+    _remove(root, lambda child: _name(child) in unwanted and child not in images)
+    _remove(root, lambda child: _name(child) in ("ROIRef", *_STORAGE))
     _remove(root, lambda child: child.get("Namespace") == "openmicroscopy.org/PyramidResolution")
     kept = {element.get("ID") for element in root.iter() if not _name(element).endswith("Ref")}
-    _remove(root, lambda child: _name(child) == "AnnotationRef" and child.get("ID") not in kept)
+    _remove(root, lambda child: _name(child) in ("AnnotationRef", "ImageRef") and child.get("ID") not in kept)
     root.attrib.pop("UUID", None)  # it names the input file
-    pixels = image.findall("{*}Pixels")[0]
-    channels = pixels.findall("{*}Channel")
-    storage = ElementTree.Element(pixels.tag.replace("Pixels", "TiffData"), IFD="0", PlaneCount=str(planes))
-    pixels.insert(len(channels), storage)
-    if "BigEndian" in pixels.attrib:
-        pixels.set("BigEndian", "false")
+    for index, pixels in enumerate(root.findall("{*}Image/{*}Pixels")):
+        channels, pages = pixels.findall("{*}Channel"), {"IFD": str(index * planes), "PlaneCount": str(planes)}
+        pixels.insert(len(channels), ElementTree.Element(pixels.tag.replace("Pixels", "TiffData"), pages))
+        if "BigEndian" in pixels.attrib:
+            pixels.set("BigEndian", "false")
     steps = {axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"} | {"T": ("TimeIncrement", "s")}
     spacing = {
         axis: (float(pixels.attrib[name]), pixels.get(f"{name}Unit", unit))
@@ -49,13 +50,13 @@ def read(xml: str, index: int, planes: int) -> tuple[dict[str, Any], list[str]]:
 def enlarged(xml: str, scale: int) -> str:
     """The document for pixels `scale` times smaller."""
     root = ElementTree.fromstring(xml)
-    pixels = root.findall("{*}Image/{*}Pixels")[0]
-    for axis in "XY":
-        pixels.set(f"Size{axis}", str(int(pixels.attrib[f"Size{axis}"]) * scale))
-        if size := pixels.get(f"PhysicalSize{axis}"):
-            pixels.set(f"PhysicalSize{axis}", repr(float(size) / scale))
-    if pixels.get("Type") == "bit":
-        pixels.set("Type", "uint8")
+    for pixels in root.findall("{*}Image/{*}Pixels"):
+        for axis in "XY":
+            pixels.set(f"Size{axis}", str(int(pixels.attrib[f"Size{axis}"]) * scale))
+            if size := pixels.get(f"PhysicalSize{axis}"):
+                pixels.set(f"PhysicalSize{axis}", repr(float(size) / scale))
+        if pixels.get("Type") == "bit":
+            pixels.set("Type", "uint8")
     return _serialised(root)
 
 

@@ -36,7 +36,7 @@ def read_tiff(path: Path, max_memory: int) -> Source:
             colour = interpret(header, geo.nodata(header))
         except Unsupported as reason:
             raise FileError(path, str(reason)) from None
-        metadata, orientation, notes = read_metadata(tiff, stack.series[0])
+        metadata, orientation, notes = read_metadata(tiff, stack.series)
         if stack.by_page:
             # Each row of a sideways image crosses every strip, so keep the strips if there is room.
             room = min(LARGEST_KEPT_BYTES, (max_memory - PROGRAM_BYTES) // 2)

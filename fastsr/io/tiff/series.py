@@ -7,7 +7,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-MOST_UNLABELLED_BANDS = 16
+MOST_UNLABELLED_BANDS = 32
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Stack:
 
 
 def find_stack(tiff: Any) -> Stack:
-    """The largest image at full resolution, joined by any others of its kind that were appended one by one."""
+    """The largest image at full resolution, joined by any others of its kind: appended planes, or stage positions."""
     _check_chain(tiff)
     main = max(tiff.series, key=lambda series: series.size)
     shape, axes = tuple(main.shape), main.axes
@@ -58,11 +58,10 @@ def find_stack(tiff: Any) -> Stack:
     if unlabelled and shape[2] <= MOST_UNLABELLED_BANDS and 2 * shape[2] < min(shape[:2]):
         axes = "YXS"  # an array of bands, which tifffile saves as one narrow page for each row
     alike = [series for series in tiff.series if _kind(series) == _kind(main)]
-    if len(alike) > 1 and main.kind != "ome":
+    if len(alike) > 1:
         return Stack(alike, (len(alike), *shape), "I" + axes, len(tiff.series) - len(alike))
-    if tiff.is_imagej and tiff.imagej_metadata.get("images", 1) > math.prod(shape) // math.prod(
-        main.keyframe.shaped[2:]
-    ):
+    planes = math.prod(shape) // math.prod(main.keyframe.shaped[2:])
+    if tiff.is_imagej and tiff.imagej_metadata.get("images", 1) > planes:
         raise ValueError("some of its planes are missing")
     others = [series for series in tiff.series if series is not main and not series.keyframe.is_reduced]
     return Stack([main], shape, axes, len(others))

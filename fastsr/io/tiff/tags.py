@@ -11,16 +11,16 @@ from fastsr.io import exif
 from fastsr.io.photo import turned
 from fastsr.io.source import Metadata
 from fastsr.io.tiff import geo, imagej, ome
+from fastsr.io.tiff.directory import stored_bytes
 
-XMP = 700
 
-
-def read_metadata(tiff: Any, series: Any) -> tuple[Metadata, int, list[str]]:
+def read_metadata(tiff: Any, images: list[Any]) -> tuple[Metadata, int, list[str]]:
     """The metadata of the upright image, the orientation that makes it upright, and notes on what is lost."""
-    page = series.keyframe
+    series, page = images[0], images[0].keyframe
     fields: dict[str, Any] = _resolution(page)
     if series.kind == "ome":
-        described, notes = ome.read(tiff.ome_metadata, tiff.series.index(series), series.size // page.size)
+        places = [index for index, each in enumerate(tiff.series) if any(each is image for image in images)]
+        described, notes = ome.read(tiff.ome_metadata, places, series.size // page.size)
     elif tiff.is_imagej:
         described, notes = imagej.read(tiff.imagej_metadata, fields.get("resolution"))
     elif page.description and not (page.is_shaped or page.is_ome or tiff.flags & {"svs", "scn", "philips", "qpi"}):
@@ -28,9 +28,8 @@ def read_metadata(tiff: Any, series: Any) -> tuple[Metadata, int, list[str]]:
     else:
         described, notes = _vendor(tiff, page)
     tags = exif.from_tiff(tiff.filehandle, page.offset, tiff.byteorder, tiff.is_bigtiff) if _has_exif(page) else {}
-    xmp = page.tags.valueof(XMP)
-    xmp = xmp.encode() if isinstance(xmp, str) else bytes(xmp) if xmp is not None else None
-    metadata = Metadata(icc=page.iccprofile, xmp=xmp, geo=geo.read(page), **fields | described)
+    xmp, iptc = (stored_bytes(page, code) for code in (Base.XMLPacket, Base.IPTCNAA))
+    metadata = Metadata(icc=page.iccprofile, xmp=xmp, iptc=iptc, geo=geo.read(page), **fields | described)
     orientation = exif.orientation({Base.Orientation: page.tags.valueof("Orientation")})
     if orientation != 1 and (metadata.ome or any(code in metadata.geo for code in geo.PLACING)):
         tags[Base.Orientation], orientation = int(orientation), 1  # these place the stored pixels, so pass the tag on
