@@ -1,4 +1,4 @@
-"""Eq. 11: the sharp image, given the kernel."""
+"""Eq. 11: the sharp image, given the kernel. As in eq. 7 the priors decay, while the data and the penalty hold."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from fastsr_kernels.spectra import deconvolve
 def image_step(level: PaperLevel, kernel: np.ndarray, step: int, preset: PaperPreset) -> None:
     """Update `level.image` by the splitting augmented Lagrangian: threshold the gradient, then solve for the image."""
     decay, pull = preset.image_decay**step, preset.image_penalty / 2
-    weights = preset.data_weight / decay, preset.guide_weight / decay, preset.image_l2 + pull, pull
+    weights = preset.data_weight, preset.guide_weight, decay * preset.image_l2 + pull, pull
     level.blur = transfer(level.fft, kernel)
     solve = matrix_free(level, preset, *weights) if preset.matrix_free else closed_form(level, *weights)
     level.fft.spectrum[...] = level.image
     level.split.restart()
     for _ in range(preset.splits):
         level.fft.inverse()
-        level.split(math.sqrt(2 * preset.image_l0 / preset.image_penalty))
+        level.split(math.sqrt(decay * preset.image_l0 / pull))
         solve()
     level.image[...] = level.fft.spectrum
 

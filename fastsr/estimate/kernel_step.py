@@ -1,4 +1,4 @@
-"""Eq. 12: the kernel, given the sharp image."""
+"""Eq. 12: the kernel, given the sharp image. As in eq. 7 the priors decay, while the data and the penalty hold."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from fastsr_kernels.taps import split_taps
 def kernel_step(levels: Sequence[PaperLevel], kernel: np.ndarray, step: int, preset: PaperPreset) -> np.ndarray:
     """The next kernel, by the splitting augmented Lagrangian and a projection onto the simplex."""
     decay, pull = preset.kernel_decay**step, preset.kernel_penalty / 2
-    weights = preset.data_weight / decay, preset.guide_weight / decay, preset.kernel_l2 + pull
-    threshold = math.sqrt(2 * preset.kernel_l0 / preset.kernel_penalty)
+    weights = preset.data_weight, preset.guide_weight, decay * preset.kernel_l2 + pull
+    threshold = math.sqrt(decay * preset.kernel_l0 / pull)
     kernel, dual, target = kernel.copy(), np.zeros_like(kernel), np.empty_like(kernel)
     with borrow((fast_side(2 * len(kernel) - 1),) * 2) as fft:
         matvec, rhs = (matrix_free if preset.matrix_free else toeplitz)(fft, levels, len(kernel), *weights)

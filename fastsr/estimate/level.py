@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastsr.borders import faded
-from fastsr.geometry import resize, sampling_offset
+from fastsr.geometry import cubic, resize, sampling_offset, smooth
 from fastsr.operators import advance, laplacian, transfer
 from fastsr.splitting import GradientSplit
 from fastsr_kernels.fourier import borrow, fast_side
@@ -22,6 +22,17 @@ class Crop:
     observed: np.ndarray
     guide: np.ndarray
     measured: np.ndarray
+
+
+def reblurred(crop: Crop, scale: int) -> Crop:
+    """`crop` with a guide whose samples are the small image, as those of Ku are.
+
+    A learned guide has had a bicubic blur taken out, and a kernel fitted to it would lack that much. So the blur is
+    put back, and what the samples then miss is interpolated and added.
+    """
+    profile = cubic(np.arange(1 - 2 * scale, 2 * scale) / scale) / scale
+    missed = crop.observed - resize(crop.guide, 1 / scale)
+    return replace(crop, guide=smooth(crop.guide, profile) + resize(missed, scale, sharp=True))
 
 
 class PaperLevel:

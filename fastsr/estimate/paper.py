@@ -10,7 +10,7 @@ import numpy as np
 
 from fastsr.estimate.image_step import image_step
 from fastsr.estimate.kernel_step import kernel_step
-from fastsr.estimate.level import Crop, PaperLevel
+from fastsr.estimate.level import Crop, PaperLevel, reblurred
 from fastsr.estimate.shaping import centred, regridded
 from fastsr.presets import PaperPreset
 from fastsr_kernels.runtime import parallel_map
@@ -20,7 +20,7 @@ def estimate_paper(
     crops: Sequence[Crop], scale: int, size: int, preset: PaperPreset, tick: Callable[[int, int], None]
 ) -> np.ndarray:
     """Alternate eqs. 11 and 12 from the coarsest level to the finest, and return the kernel."""
-    kernel = np.ones((1, 1), np.float32)
+    crops, kernel = [reblurred(crop, scale) for crop in crops], np.ones((1, 1), np.float32)
     for done, halvings in enumerate(reversed(range(preset.levels))):
         kernel = regridded(kernel, 2 if done else 1, (size >> halvings) | 1)
         with ExitStack() as stack:

@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import fastsr
 from fastsr import PaperPreset
-from fastsr.estimate.level import Crop
+from fastsr.estimate.level import Crop, reblurred
 from fastsr.estimate.paper import estimate_paper
-from fastsr.geometry import centroid, resize
+from fastsr.geometry import centroid, degrade, resize
+from fastsr.guides import make_guide
 from naive import paper, scenes
 
 
@@ -24,6 +27,22 @@ def test_a_tilted_gaussian_is_recovered(scale):
     kernel = fastsr.estimate_kernel(crop_of(truth, scale).observed, scale, preset="paper", kernel_size=19)
     assert scenes.kernel_error(kernel, truth) < 0.08 * np.sum(truth**2)
     assert scenes.kernel_error(kernel, truth[::-1]) > 0.15 * np.sum(truth**2)
+
+
+@pytest.mark.parametrize("guide", ["anr", "ne", "jsc"])
+def test_a_learned_guide_does_not_narrow_the_kernel(guide):
+    truth = scenes.gaussian(15, (2.5, 2.5))
+    crop = crop_of(truth, 3)
+    kernel = estimate([replace(crop, guide=make_guide(crop.observed, 3, guide))], 3, 19, PaperPreset())
+    assert scenes.kernel_error(kernel, truth) < 0.03 * np.sum(truth**2)
+
+
+@pytest.mark.parametrize("scale", [1, 2, 3, 4])
+def test_the_reblurred_guide_passes_through_the_small_image(scale):
+    scene = scenes.discs((96, 108)).astype(np.float32)
+    small = resize(scene, 1 / scale) + np.float32(0.1)
+    guide = reblurred(Crop(small, scene, small > 0), scale).guide
+    assert np.abs(degrade(guide, np.ones((1, 1)), scale) - small)[3:-3, 3:-3].max() < 0.02
 
 
 @pytest.mark.parametrize("size", [3, 8, 15, 101])

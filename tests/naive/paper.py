@@ -5,6 +5,7 @@ from PIL import Image
 from scipy import fft, ndimage
 from scipy.sparse import linalg
 
+from fastsr.geometry import cubic
 from naive.operators import (
     filtered,
     gradient,
@@ -28,19 +29,19 @@ def improved(start, normal, rhs, p):
 def image_step(image, kernel, observed, guide, step, p):
     """Eq. 11."""
     scale, blur, pull = len(guide) // len(observed), response(kernel, image.shape), p.image_penalty / 2
-    data, trust = np.array([p.data_weight, p.guide_weight]) / p.image_decay**step
+    data, trust, decay = p.data_weight, p.guide_weight, p.image_decay**step
 
     def pulled_back(small, large):
         return filtered(data * sample_adjoint(small, scale) + trust * large, blur.conj())
 
     def normal(candidate):
         blurred = filtered(candidate, blur)
-        return pulled_back(sample(blurred, scale), blurred) + (p.image_l2 + pull) * laplace(candidate)
+        return pulled_back(sample(blurred, scale), blurred) + (decay * p.image_l2 + pull) * laplace(candidate)
 
     known, dual = pulled_back(observed, guide), np.zeros((2, *image.shape))
     for _ in range(p.splits):
         moved = gradient(image) + dual
-        split = hard(moved, np.sqrt(p.image_l0 / pull))
+        split = hard(moved, np.sqrt(decay * p.image_l0 / pull))
         dual = moved - split
         image = improved(image, normal, known + pull * gradient_adjoint(split - dual), p)
     return image
@@ -49,7 +50,7 @@ def image_step(image, kernel, observed, guide, step, p):
 def kernel_step(kernel, image, observed, guide, step, p):
     """Eq. 12."""
     scale, sharp, pull = len(guide) // len(observed), fft.rfft2(image), p.kernel_penalty / 2
-    data, trust = np.array([p.data_weight, p.guide_weight]) / p.kernel_decay**step
+    data, trust, decay = p.data_weight, p.guide_weight, p.kernel_decay**step
 
     def pulled_back(small, large):
         slopes = data * sample_adjoint(laplace(small), scale) + trust * laplace(large)
@@ -57,9 +58,9 @@ def kernel_step(kernel, image, observed, guide, step, p):
 
     def normal(candidate):
         blurred = fft.irfft2(response(candidate, image.shape) * sharp, image.shape)
-        return pulled_back(sample(blurred, scale), blurred) + (p.kernel_l2 + pull) * candidate
+        return pulled_back(sample(blurred, scale), blurred) + (decay * p.kernel_l2 + pull) * candidate
 
-    known, dual, threshold = pulled_back(observed, guide), np.zeros_like(kernel), np.sqrt(p.kernel_l0 / pull)
+    known, dual, threshold = pulled_back(observed, guide), np.zeros_like(kernel), np.sqrt(decay * p.kernel_l0 / pull)
     for _ in range(p.splits):
         split = hard(kernel + dual, threshold)
         dual = dual + kernel - split
@@ -85,9 +86,18 @@ def regridded(kernel, zoom, side):
     return kernel / kernel.sum()
 
 
+def reblurred(small, large):
+    scale = len(large) // len(small)
+    profile = cubic(np.arange(-2 * scale, 2 * scale + 1) / scale) / scale
+    blurred = ndimage.convolve(large, np.outer(profile, profile), mode="nearest")
+    missed = small - Image.fromarray(large).resize(small.shape[::-1], Image.Resampling.BICUBIC)
+    return blurred + Image.fromarray(missed).resize(large.shape[::-1], Image.Resampling.LANCZOS)
+
+
 def estimate_kernel(small, large, size, p):
     """The blur of the float32 plane `small`, given its guide `large`."""
     scale, kernel = len(large) // len(small), np.ones((1, 1))
+    large = reblurred(small, large)
     for level in range(p.levels):
         zoom = 0.5 ** (p.levels - 1 - level)
         kernel = regridded(kernel, 2 if level else 1, int(size * zoom) | 1)
