@@ -15,7 +15,7 @@ from fastsr.guides.anr import columns_of
 from fastsr.guides.patches import FEATURES, Examples, normalised, product
 from fastsr_kernels.codes import combine, lasso
 
-ATOMS, PENALTY, ROUNDS = 512, 0.1, 6
+ATOMS, PENALTY, ROUNDS = 512, 0.25, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class JointSparseCoding:
 
     @classmethod
     def learn(cls, examples: Examples, rng: np.random.Generator) -> JointSparseCoding:
-        """Alternate codes and dictionary on stacked features and details, then refit the details to the codes in use."""
+        """Learn on stacked features and details, then refit the details to codes found from the features alone."""
         picked = examples.pick(80_000, rng)
         balance = 0.5 / max(float(np.sqrt(np.square(picked.details).sum(1).mean())), 1e-9)
         stacked = normalised(np.hstack([picked.features[:20_000], balance * picked.details[:20_000]]))[0]
@@ -63,7 +63,7 @@ def sparse_codes(units: np.ndarray, atoms: np.ndarray, gram: np.ndarray) -> tupl
 
 
 def _fit(weights: np.ndarray, chosen: np.ndarray, targets: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """The dictionary with which the codes best give `targets`, by coordinate descent. An unused atom stays as it was."""
+    """The dictionary with which the codes best give `targets`, by coordinate descent. An unused atom stays put."""
     from scipy import sparse
 
     rows, ranks = np.nonzero(weights)

@@ -21,6 +21,8 @@ Mapping = AnchoredRegression | NeighbourEmbedding | JointSparseCoding
 MAPPINGS: dict[str, type[Mapping]] = {"anr": AnchoredRegression, "ne": NeighbourEmbedding, "jsc": JointSparseCoding}
 BLOCK = 160  # the side, in small pixels, of the blocks whose patches are in memory at once
 FEWEST_PATCHES = EXEMPLARS
+SHRINK = 0.8
+VIEWED = 4 + 4 * SHRINK**2  # the pixels in all the views of a photo, for each of its own
 
 Degrade = Callable[[np.ndarray], np.ndarray]
 """From a sharp plane, whose sides are multiples of twice the scale, to the small plane that a model will be given."""
@@ -55,7 +57,7 @@ class Model:
         project_windows(features, block, self.filters)
         details = self.mapping(features.reshape(-1, FEATURES))
         cells = np.empty((rows - SPAN + 1, self.scale, cols - SPAN + 1, self.scale), np.float32)
-        average_patches(cells, details.reshape(rows, cols, SPAN, SPAN, -1))
+        average_patches(cells, details.reshape(rows, cols, SPAN**2, self.scale, self.scale))
         return cells
 
 
@@ -71,7 +73,7 @@ def fit_model(
 ) -> Model:
     """Learn to undo `degrade`, by default a bicubic resize, from as many patches of `photos` as fill `megabytes`."""
     wanted = (megabytes << 18) / (WINDOW**2 + FEATURES + (SPAN * scale) ** 2)
-    share = wanted * scale**2 / (8 * 0.82 * max(1, sum(photo.size for photo in photos)))
+    share = wanted * scale**2 / (VIEWED * max(1, sum(photo.size for photo in photos)))
     pieces = []
     for done, photo in enumerate(photos):
         report(progress, "training", done, len(photos) + 1)
@@ -80,7 +82,7 @@ def fit_model(
                 patches.cut_patches(degrade(large) if degrade else resize(large, 1 / scale), large, share, rng)
             )
     report(progress, "training", len(photos), len(photos) + 1)
-    found = sum(int(windows.any(1).sum()) for windows, _ in pieces)
+    found = sum(len(windows) for windows, _ in pieces)
     if found < FEWEST_PATCHES:
         raise TooFewPatches(f"only {found} patches with any detail, and a model needs {FEWEST_PATCHES}")
     windows, details = map(np.concatenate, zip(*pieces, strict=True))
@@ -94,8 +96,8 @@ def fit_model(
 
 
 def _views(photo: np.ndarray, scale: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """The eight turns and flips of a photo, half of them at 0.8 of its size, each on a random sampling grid."""
-    sizes = photo, resize(photo, 0.8, sharp=True)
+    """The eight turns and flips of a photo, half of them a little smaller, each on a random sampling grid."""
+    sizes = photo, resize(photo, SHRINK, sharp=True)
     for turn in range(8):
         view = sizes[(turn + turn // 4) % 2]
         view = np.rot90(view.T if turn < 4 else view, turn)

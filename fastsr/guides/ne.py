@@ -14,7 +14,7 @@ from fastsr.guides.anr import columns_of, nearest
 from fastsr.guides.patches import Examples, normalised
 from fastsr_kernels.codes import combine, embed
 
-EXEMPLARS, NEIGHBOURS, RIDGE = 4096, 16, 0.3
+EXEMPLARS, NEIGHBOURS, RIDGE = 4096, 12, 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,14 +61,16 @@ def moments(groups: np.ndarray, count: int, left: np.ndarray, right: np.ndarray)
 def cut_patches(
     small: np.ndarray, large: np.ndarray, share: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The windows and details of a random `share` of the patches of one pair of images, one to a row."""
+    """The windows and details of a random `share` of the patches of a pair of images, unless flat or missing."""
     scale = len(large) // len(small)
     cells = (large - interpolate(small, scale)).reshape(len(small), scale, -1, scale).swapaxes(1, 2)
     windows = sliding_window_view(small, (WINDOW, WINDOW))
     details = sliding_window_view(cells[MARGIN:, MARGIN:], (SPAN, SPAN), (0, 1)).transpose(0, 1, 4, 5, 2, 3)
     rows, cols = np.nonzero(rng.random(windows.shape[:2], np.float32) < share)
-    taken = windows[rows, cols].reshape(-1, WINDOW**2)
-    return taken - taken[:, :1], details[rows, cols].reshape(-1, (SPAN * scale) ** 2)
+    windows, details = windows[rows, cols].reshape(-1, WINDOW**2), details[rows, cols].reshape(-1, (SPAN * scale) ** 2)
+    windows = windows - windows[:, :1]
+    useful = windows.any(1) & np.isfinite(windows.sum(1) + details.sum(1))
+    return windows[useful], details[useful]
 
 
 def learn_filters(windows: np.ndarray) -> np.ndarray:

@@ -15,13 +15,14 @@ from fastsr.io.errors import FileError, decoding
 
 VERSION = 1
 MOST_ATOMS, MOST_BYTES = 8192, 64 << 20
+LARGEST = 6e4  # half precision holds no more
 _FOREIGN = "not a fastsr model (`fastsr train` makes one)"
 
 
 def write_model(path: Path, model: Model) -> None:
     """Write `model` to exactly this path. Half precision costs it nothing that can be measured."""
     atoms, details = (
-        array.clip(-6e4, 6e4).astype(np.float16) for array in (model.mapping.atoms, model.mapping.details)
+        array.clip(-LARGEST, LARGEST).astype(np.float16) for array in (model.mapping.atoms, model.mapping.details)
     )
     with path.open("wb") as file:
         np.savez(
@@ -79,7 +80,7 @@ def _checked(path: str | os.PathLike[str], arrays: dict[str, np.ndarray]) -> Mod
     for name, shape in shapes.items():
         if arrays[name].shape != shape:
             raise FileError(path, f"damaged model (its {name} have shape {arrays[name].shape}, not {shape})")
-        if arrays[name].dtype.kind != "f" or not np.isfinite(arrays[name]).all():
+        if arrays[name].dtype.kind != "f" or not (np.abs(arrays[name]) <= LARGEST).all():
             raise FileError(path, f"damaged model (its {name} are not all finite floats)")
     filters, atoms, details = (np.array(arrays[name], np.float32, order="C") for name in shapes)
     return Model(guide, scale, filters, MAPPINGS[guide](atoms, details))

@@ -69,11 +69,12 @@ def embed(
 @compiled
 def _largest(values: np.ndarray) -> int:
     """The place of the largest size, found on the bits, where a maximum vectorises."""
-    bits, best, place = values.view(np.int32), np.int32(0), np.int32(len(values))
-    for index in range(len(bits)):
-        best = max(best, np.int32(bits[index] & 0x7FFFFFFF))
-    for index in range(len(bits)):
-        place = min(place, np.int32(index if np.int32(bits[index] & 0x7FFFFFFF) == best else len(bits)))
+    best, place = np.int32(0), np.int32(len(values))
+    for index in range(len(values)):
+        best = max(best, np.int32(np.float32(values[index]).view(np.int32) & 0x7FFFFFFF))
+    for index in range(len(values)):
+        size = np.int32(np.float32(values[index]).view(np.int32) & 0x7FFFFFFF)
+        place = min(place, np.int32(index if size == best else len(values)))
     return int(place)
 
 

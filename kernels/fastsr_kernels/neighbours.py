@@ -35,16 +35,15 @@ def nearest_atoms(start: int, stop: int, found: np.ndarray, features: np.ndarray
     """
     count = columns.shape[1]
     block, scores = np.empty((BLOCK, len(columns)), np.float32), np.empty((BLOCK, count), np.float32)
-    bits = scores.view(np.int32)
+    sizes = np.empty(count, np.int32)
     for top in range(start, stop, BLOCK):
         for row in range(BLOCK):
             for d in range(len(columns)):
                 block[row, d] = features[min(top + row, stop - 1), d]
         _correlate(scores, block, columns)
         for row in range(min(BLOCK, stop - top)):
-            sizes = bits[row]
             for atom in range(count):
-                sizes[atom] &= 0x7FFFFFFF
+                sizes[atom] = np.float32(scores[row, atom]).view(np.int32) & 0x7FFFFFFF
             for rank in range(found.shape[1]):
                 best, place = np.int32(-1), np.int32(count)
                 for atom in range(count):

@@ -24,28 +24,17 @@ def project_windows(start: int, stop: int, features: np.ndarray, plane: np.ndarr
                 features[y, x, d] = line[x]
 
 
-@parallel(cost=5)
+@parallel(cost=2)
 def average_patches(start: int, stop: int, cells: np.ndarray, patches: np.ndarray) -> None:
-    """Overlap and average: cells[y, :, x] is the mean of patches[y + i, x + j, last - i, last - j] over i and j.
+    """Average the four patches that cover each cell: the block of large pixels under one small pixel.
 
-    A cell is the block of large pixels under one small pixel. `cells` is (rows, scale, cols, scale), and `patches`
-    is (rows + last, cols + last, last + 1, last + 1, scale²).
+    `cells` is (rows, scale, cols, scale). `patches` is (rows + 1, cols + 1, 4, scale, scale), and a patch holds its
+    2 × 2 cells in reading order.
     """
-    _, scale, cols, _ = cells.shape
-    span, area = patches.shape[2], scale * scale
-    size, share = span * span * area, np.float32(1 / span**2)
-    total = np.empty((cols + 2 * span) * area, np.float32)
     for y in range(start, stop):
-        for index in range(len(total)):
-            total[index] = 0
-        for i in range(span):
-            source = patches[y + i].reshape(-1)
-            for x in range(cols + span - 1):
-                into, first = np.uintp(x * area), np.uintp(x * size + (span - 1 - i) * span * area)
-                for index in range(np.uintp(span * area)):
-                    total[into + index] += source[first + index]
-        for down in range(scale):
-            for x in range(cols):
-                first = np.uintp((x + span - 1) * area + down * scale)
-                for across in range(np.uintp(scale)):
-                    cells[y, down, x, across] = share * total[first + across]
+        for x in range(cells.shape[2]):
+            for down in range(cells.shape[1]):
+                for across in range(cells.shape[3]):
+                    above = patches[y, x, 3, down, across] + patches[y, x + 1, 2, down, across]
+                    below = patches[y + 1, x, 1, down, across] + patches[y + 1, x + 1, 0, down, across]
+                    cells[y, down, x, across] = np.float32(0.25) * (above + below)
