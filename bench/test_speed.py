@@ -1,0 +1,137 @@
+"""Whole jobs, warm and on two threads, against other implementations and against one another."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+import fastsr
+import rivals
+from fastsr.arrays import view
+from fastsr.guides import make_guide
+from fastsr.options import Options
+from fastsr.survey import survey
+from fastsr_kernels.fourier import borrow, fast_side
+from naive import paper
+from naive.scenes import kernel_error, psnr
+from workloads import KERNEL, LUMA, paper_case, scene
+
+
+def reconstruct(image, method="tv", threads=2, **options):
+    return partial(fastsr.reconstruct, image, KERNEL, 2, method=method, threads=threads, **options)
+
+
+def tv_recipe(image):
+    given = view(image, None, None, None)
+    return survey(given.raster, given.layout, Options(2, KERNEL, method="tv"))
+
+
+def tv_problem(image):
+    """The arguments of the rival solvers, with the weight that fastsr chooses for this image."""
+    recipe = tv_recipe(image)
+    weight = recipe.solvers[0].penalty * recipe.solvers[0].threshold * recipe.levels[0].span / 255
+    return image / np.float32(255), KERNEL, 2, float(weight)
+
+
+@pytest.fixture(scope="module")
+def square(small):
+    return scene(192 if small else 1024)
+
+
+@pytest.fixture(scope="module")
+def converged(square):
+    return psnr(rivals.numpy_tv(*tv_problem(square[0])), square[1])
+
+
+def test_blind_jobs_against_numpy(race, ratio, small):
+    image, found = paper_case(), {}
+    grey = image @ LUMA / 255
+    guide = make_guide(grey, 3, "anr")
+
+    def estimate():
+        found["fastsr"] = fastsr.estimate_kernel(image, 3, preset="paper", kernel_size=31, threads=2)
+
+    def plain():
+        found["plain"] = paper.estimate_kernel(grey, guide, 31, fastsr.PaperPreset())
+
+    def whole_jobs():
+        for _ in range(3):
+            fastsr.super_resolve(image, 3, threads=2)
+
+    whole_jobs()
+    ours, theirs, whole = race(estimate, plain, whole_jobs, rounds=5 if small else 15, every=5)
+    ratio("estimate_kernel, paper preset: times as fast as the paper in NumPy", theirs / ours, ">= 60")
+    ratio("super_resolve, default, in colour: times as fast as the paper in NumPy", theirs / (whole / 3), ">= 50")
+    assert kernel_error(found["fastsr"], found["plain"]) < 0.1 * np.sum(found["plain"] ** 2)
+
+
+@pytest.mark.parametrize("preset", ["robust", "paper"])
+def test_whole_job(benchmark, preset):
+    job = partial(fastsr.super_resolve, paper_case(), 3, preset=preset, threads=2)
+    benchmark.pedantic(job, rounds=9, warmup_rounds=1)
+
+
+def test_tv_against_numpy(race, ratio, square, converged):
+    image, truth = square
+    ours, theirs = race(reconstruct(image), partial(rivals.numpy_tv, *tv_problem(image)), rounds=15, every=5)
+    ratio("tv: dB below the converged solution", converged - psnr(reconstruct(image)() / 255, truth), "<= 0.1")
+    ratio("tv: times as fast as 40 iterations in NumPy", theirs / ours, ">= 40")
+
+
+def test_tv_against_pyproximal(race, ratio, square, converged):
+    (image, truth), problem = square, tv_problem(square[0])
+    steps = rivals.pyproximal_steps((problem[0][:192, :192], *problem[1:]), truth[:384, :384])
+    iterations = rivals.pyproximal_iterations(problem, steps, truth, converged - 0.1)
+    rival = partial(rivals.pyproximal_tv, *problem, *steps, iterations)
+    assert psnr(rival(), truth) >= converged - 0.1
+    ours, theirs = race(reconstruct(image), rival, rounds=15, every=5)
+    ratio("tv: iterations of PyProximal to come within 0.1 dB", iterations)
+    ratio("tv: times as fast as PyLops and PyProximal", theirs / ours, ">= 30")
+
+
+def test_tv_iteration_against_its_ffts(race, ratio, square):
+    """One tile on one thread, as tiles are run. An iteration's time is the slope between two iteration counts."""
+    recipe, count = tv_recipe(square[0]), 20
+    window = square[0][: recipe.tile + 2 * recipe.halo, : recipe.tile + 2 * recipe.halo] / np.float32(255)
+    shape = tuple(2 * fast_side(side + recipe.halo, 2) for side in window.shape)
+    longer, shorter = (partial(replace(recipe.solvers[0], iterations=1 + more), window) for more in (count, 0))
+    with borrow(shape) as fft:
+        fft.source[...] = 1
+        pairs = lambda: (fft.forward(), fft.inverse()), *rivals.fft_pairs(shape)
+        repeated = [lambda pair=pair: all(pair() is not None for _ in range(count)) for pair in pairs]
+        long, short, own, *libraries = race(longer, shorter, *repeated, rounds=15)
+    ratio("one tv iteration: time over that of its own FFTs", (long - short) / own, "<= 1.6")
+    ratio("one tv iteration: time over the faster of pyFFTW and scipy.fft", (long - short) / min(libraries), "<= 1.6")
+    ratio("our FFTs: time over the faster of pyFFTW and scipy.fft", own / min(libraries), "<= 1")
+
+
+def test_default_against_tv(race, ratio, square):
+    default, tv = race(reconstruct(square[0], "robust"), reconstruct(square[0]))
+    ratio("default reconstruction: time over that of tv", default / tv, "<= 3")
+
+
+def test_two_threads_against_one(race, ratio, small):
+    image, started = scene(400 if small else 4096)[0], []
+
+    def note_first_tile(stage, done, total):
+        if stage == "tiles" and done == 0:
+            started.append(time.perf_counter())
+
+    def alone():
+        start = time.perf_counter()
+        fastsr.super_resolve(image, 2, threads=1, progress=note_first_tile)
+        started[-1] -= start
+
+    two, one = race(partial(fastsr.super_resolve, image, 2, threads=2), alone, rounds=5)
+    ratio("large image: two threads, times as fast as one", one / two, ">= 1.7")
+    ratio("large image: serial fraction by Amdahl's law", 2 * two / one - 1)
+    ratio("large image: share of one thread's time before the first tile", np.median(started) / one)
+
+
+@pytest.mark.parametrize(("prime", "round_side"), [(251, 256), (1009, 1024)])
+def test_prime_side_against_a_round_one(race, ratio, square, prime, round_side):
+    image = np.pad(square[0], (0, max(0, round_side - len(square[0]))), "symmetric")
+    awkward, easy = race(*(reconstruct(image[:side, :side].copy(), "robust") for side in (prime, round_side)))
+    ratio(f"side {prime}: time per pixel over side {round_side}", awkward / prime**2 / (easy / round_side**2), "<= 1.2")

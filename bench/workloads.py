@@ -1,0 +1,28 @@
+"""The images that the speed benchmarks work on, from scikit-image's photos that no shipped model was trained on."""
+
+import numpy as np
+from skimage import data
+
+from naive.scenes import gaussian, photographed
+
+KERNEL = gaussian(14, (1.6, 1.6)).astype(np.float32)  # the blur of `scene`, which is sampled at scale 2
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def eight_bit(image):
+    return np.rint(255 * image).clip(0, 255).astype(np.uint8)
+
+
+def paper_case():
+    """The paper's setting: a 19 × 19 Gaussian of σ = 2.5, scale 3 and one level of noise. It is 93 × 146, in colour."""
+    photo = data.stereo_motorcycle()[0][100:401, 130:590] / 255
+    kernel = gaussian(19, (2.5, 2.5))
+    return eight_bit(np.dstack([photographed(plane, kernel, 3, 1 / 255)[0] for plane in photo.transpose(2, 0, 1)]))
+
+
+def scene(side):
+    """A grey 8-bit square blurred by `KERNEL` with one level of noise, and the truth in [0, 1], twice as large."""
+    photo, length = data.camera().astype(np.float32) / 255, 2 * side + len(KERNEL) + 2
+    repeated = np.pad(photo, (0, max(0, length - len(photo))), "symmetric")[:length, :length]
+    small, truth = photographed(repeated, KERNEL, 2, 1 / 255)
+    return eight_bit(small), truth
