@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastsr.arrays import view
+from fastsr.arrays import choose_layout
 from fastsr.errors import FastsrWarning
 from fastsr.io.atomic import check_destination, check_distinct, staged
 from fastsr.io.errors import FileError
@@ -21,6 +21,7 @@ from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr_paths import is_zarr
 from fastsr.options import Options
+from fastsr.probes import could_be_alpha
 from fastsr.progress import Progress
 from fastsr.report_file import check_report_destination, write_report
 from fastsr.stack import Plan
@@ -124,10 +125,11 @@ class Job:
 
     def _as_told(self, source: Source) -> Source:
         """`source` with the caller's word on what its channels and values mean."""
-        layout, one_pixel = source.layout, np.zeros((1, 1, source.planes[0].shape[2]))
-        told = view(one_pixel, -1, self.channels, self.nodata).layout
+        layout, told = source.layout, choose_layout(source.planes[0].shape[2], self.channels, self.nodata)
         if self.channels is not None:
             layout = replace(layout, channels=told.channels, alpha=told.alpha)
+        elif layout.alpha and source.doubtful_alpha:
+            layout = replace(layout, alpha=could_be_alpha(source.planes[0]))
         return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
 
     def _write_image(self, plan: Plan, path: Path, writer: Writer | None, side: int, progress: Progress | None) -> None:

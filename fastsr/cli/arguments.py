@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastsr import __version__
+from fastsr.io.kernels import CONVENTIONS
 from fastsr.options import GUIDES, MAX_KERNEL_SIZE, MAX_SCALE, METHODS
 from fastsr.presets import PRESETS
 
 FORMATS = ("png", "jpg", "tif", "webp", "bmp", "zarr")
-CONVENTIONS = ("fastsr", "kernelgan", "usrnet")
 CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
 
 

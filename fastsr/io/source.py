@@ -69,6 +69,7 @@ class Source:
     axes: str = ""  # a letter for each of them, as in tifffile: T, Z, C, and Q or I where unknown
     metadata: Metadata = field(default_factory=Metadata)
     cmyk: bool = False  # the first four channels are inks
+    doubtful_alpha: bool = False  # the file's writer calls any fourth channel alpha
     planar: bool = False  # the file keeps its channels apart, before rows and columns
     channel_letter: str = "S"  # what the file calls the axis of a plane's channels
     notes: tuple[str, ...] = ()  # what the reader had to leave behind, to be given as warnings

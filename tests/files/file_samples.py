@@ -37,6 +37,7 @@ def stack(*leading, dtype=np.uint16):
 
 def twin(pixels, scale=2, **options):
     """What these pixels give as an array."""
+    options.setdefault("channels", {(2,): "grey-alpha", (4,): "rgba"}.get(pixels.shape[2:]))
     return fastsr.reconstruct(pixels, KERNEL, scale, threads=1, **options)
 
 

@@ -18,7 +18,6 @@ from numpy.testing import assert_array_equal
 import fastsr
 from fastsr import arrays
 from fastsr.cli import arguments, main
-from fastsr.io import kernels
 from fastsr.job import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
@@ -62,7 +61,7 @@ def test_every_argument_has_its_flag_and_its_place_in_the_docs():
     on_files = set(inspect.signature(fastsr.upscale_file).parameters)
     assert set(inspect.signature(fastsr.super_resolve).parameters) - on_files == {"image", "channel_axis", "out"}
     assert on_files - flags == {"source", "destination", "progress"}
-    assert (tuple(arrays.LAYOUTS), kernels.CONVENTIONS) == (arguments.CHANNELS, arguments.CONVENTIONS)
+    assert tuple(arrays.LAYOUTS) == arguments.CHANNELS
     page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
     assert {flag for flag in flags if f"--{flag.replace('_', '-')}" not in page} == {"command", "inputs", "output"}
 

@@ -16,6 +16,7 @@ import fastsr
 from fastsr.io import png_writer
 from fastsr.io.limits import PROGRAM_BYTES, allowed_memory
 from fastsr.io.reading import open_source
+from fastsr.io.tiff import planes
 from fastsr.recipe import Recipe
 from fastsr.tiling.plan import plan_tiles
 from fastsr.tiling.stream_blocks import Blocks
@@ -135,6 +136,18 @@ def test_what_cannot_stream_is_refused_at_once_with_the_reason(tmp_path, name, s
     source = saved(tmp_path / name, np.zeros((4000, 4000), np.uint8), **storage)
     with pytest.raises(fastsr.FileError, match=cause):
         enlarge(source, output, kernel=None, max_memory=PROGRAM_BYTES + (30 << 20), progress=pytest.fail)
+
+
+@pytest.mark.parametrize("orientation", [1, 6])
+@pytest.mark.parametrize("storage", [{"tile": (32, 32)}, {"rowsperstrip": 8}])
+def test_overlapping_windows_share_their_blocks(tmp_path, monkeypatch, storage, orientation):
+    monkeypatch.setattr(planes, "SMALLEST_BLOCK_BYTES", 1)
+    tags, reads, read = [(274, "H", 1, orientation)], [], planes.TiffPlane._read_block
+    monkeypatch.setattr(planes.TiffPlane, "_read_block", lambda plane, *at: reads.append(at) or read(plane, *at))
+    (plane,) = open_source(saved(tmp_path / "in.tif", scene(400, 500), extratags=tags, **storage)).planes
+    for tile in plan_tiles(plane.shape, 48, 10):
+        plane[tile.window]
+    assert 40 < len(reads) < 1.2 * len(set(reads))
 
 
 def test_a_window_decodes_only_what_lies_under_it(tmp_path):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import tifffile
-from file_samples import decoded, enlarge, saved, scene, twin
+from file_samples import KERNEL, decoded, enlarge, saved, scene, twin
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
+import fastsr
 from fastsr import FastsrWarning
 from fastsr.io.reading import open_source
 from fastsr.io.tiff import writer
@@ -112,7 +113,7 @@ def test_a_palette_gives_its_colours(source):
 )
 def test_channels_keep_their_meaning(source, channels, photometric, extras, meaning):
     pixels = scene(36, 44, channels)
-    saved(source, pixels, photometric=photometric, planarconfig="contig", extrasamples=extras or None)
+    saved(source, pixels, metadata=None, photometric=photometric, planarconfig="contig", extrasamples=extras or None)
     with tifffile.TiffFile(enlarge(source)) as tiff:
         assert (tiff.pages[0].photometric.name.lower(), tiff.pages[0].extrasamples) == (photometric, extras)
         assert_array_equal(tiff.asarray(), twin(pixels, channels=meaning))
@@ -121,6 +122,14 @@ def test_channels_keep_their_meaning(source, channels, photometric, extras, mean
 def test_bands_saved_without_saying_so(source):
     pixels = scene(36, 44, 6)
     assert_array_equal(decoded(enlarge(saved(source, pixels))), twin(pixels))
+
+
+def test_a_fourth_channel_saved_without_saying_is_alpha_only_if_it_looks_it(source):
+    pixels = scene(36, 44, 4)
+    assert_array_equal(decoded(enlarge(saved(source, pixels))), fastsr.reconstruct(pixels, KERNEL, 2))
+    assert not np.array_equal(decoded(source.with_name("out.tif")), twin(pixels))
+    pixels[:9, :, 3] = 0
+    assert_array_equal(decoded(enlarge(saved(source, pixels), overwrite=True)), twin(pixels))
 
 
 def test_the_caller_can_say_that_alpha_is_a_band(source):

@@ -15,27 +15,34 @@ from fastsr.io.errors import decoding
 from fastsr.io.tiff.cache import BlockCache
 
 SMALLEST_BLOCK_BYTES = 256 << 10  # thin strips are read together, so that a window takes few steps in Python
-SMALLEST_CACHE_BYTES = 8 << 20
+LARGEST_BAND_BYTES = 64 << 20
 
 
 class TiffPlane:
     """A page, read in blocks: tiles, or runs of strips. It opens the file for each block, so threads share no handle.
 
     `start` is the offset of plain pixels that lie in one run, which can be read by rows however long their strips.
-    `keep` holds every block once decoded. `remake` is the call that makes this plane again in another process.
+    `room` is the memory that may be spent to decode no block twice, and `sideways` says that windows will go down the
+    page and not across. `remake` is the call that makes this plane again in another process.
     """
 
     def __init__(
-        self, page: Any, start: int | None, fill: float, cache: BlockCache, keep: bool, remake: tuple[Callable, tuple]
+        self,
+        page: Any,
+        start: int | None,
+        fill: float,
+        cache: BlockCache,
+        room: int,
+        sideways: bool,
+        remake: tuple[Callable, tuple],
     ) -> None:
         header = page.keyframe
         self._groups, _, rows, cols, samples = header.shaped  # a planar page has a group of segments for each channel
         self.shape, self.dtype = (rows, cols, self._groups * samples), np.dtype(header.dtype)
-        self._path, self._stored_dtype = (
-            Path(page.parent.filehandle.path),
-            self.dtype.newbyteorder(page.parent.byteorder),
-        )
-        self._start, self._fill, self._cache, self._keep, self._remake = start, fill, cache, keep, remake
+        self._path = Path(page.parent.filehandle.path)
+        self._stored_dtype = self.dtype.newbyteorder(page.parent.byteorder)
+        self._start, self._fill, self._cache, self._remake = start, fill, cache, remake
+        self._room, self._sideways = room if sideways else min(room // 4, LARGEST_BAND_BYTES), sideways
         self._offsets, self._lengths = page.dataoffsets, page.databytecounts
         self._decode = functools.partial(header.decode, jpegtables=page.jpegtables, jpegheader=header.jpegheader)
         if header.is_tiled and start is None:
@@ -54,10 +61,9 @@ class TiffPlane:
     def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
         (top, bottom, _), (left, right, _) = window[0].indices(self.shape[0]), window[1].indices(self.shape[1])
         pixels = np.empty((bottom - top, right - left, self.shape[2]), self.dtype)
-        (height, width), capacity = self._block, self._capacity(*pixels.shape[:2])
-        for y, x in itertools.product(
-            range(top - top % height, bottom, height), range(left - left % width, right, width)
-        ):
+        (height, width), capacity = self._block, self._capacity(pixels.shape[self._sideways])
+        tops, lefts = range(top - top % height, bottom, height), range(left - left % width, right, width)
+        for y, x in itertools.product(tops, lefts):
             block = self._cache.get((id(self), y, x), functools.partial(self._read_block, y, x), capacity)
             part = block[max(top - y, 0) : bottom - y, max(left - x, 0) : right - x]
             pixels[max(y - top, 0) :, max(x - left, 0) :][: len(part), : part.shape[1]] = part
@@ -65,13 +71,14 @@ class TiffPlane:
 
     def reading_bytes(self, side: int, planes: int) -> int:
         """The memory taken while `planes` pages like this are read in windows of that side."""
-        blocks = min(self._capacity(side, side), planes * self._blocks_under(*self.shape[:2]))
+        blocks = min(self._capacity(side), planes * self._blocks_under(*self.shape[:2]))
         return (blocks + 2) * self._block_bytes  # the block being decoded is held packed and unpacked too
 
-    def _capacity(self, rows: int, cols: int) -> int:
-        """Room for two windows: strips then serve a whole row of tiles, while the next row starts."""
-        wanted = self._blocks_under(*self.shape[:2]) if self._keep else 2 * self._blocks_under(rows, cols)
-        return max(wanted, SMALLEST_CACHE_BYTES // self._block_bytes)
+    def _capacity(self, side: int) -> int:
+        """Room for two windows, and if it can be had for a line of windows, whose blocks the next line overlaps."""
+        window = self._blocks_under(side, side)
+        line = self._blocks_under(self.shape[0], side) if self._sideways else self._blocks_under(side, self.shape[1])
+        return window + (line if line * self._block_bytes <= self._room else window)
 
     def _blocks_under(self, rows: int, cols: int) -> int:
         sides = zip((rows, cols), self._block, self.shape, strict=False)

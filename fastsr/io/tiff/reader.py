@@ -38,9 +38,8 @@ def read_tiff(path: Path, max_memory: int) -> Source:
             raise FileError(path, str(reason)) from None
         metadata, orientation, notes = read_metadata(tiff, stack.series)
         if stack.by_page:
-            # Each row of a sideways image crosses every strip, so keep the strips if there is room.
             room = min(LARGEST_KEPT_BYTES, (max_memory - PROGRAM_BYTES) // 2)
-            paged = _paged(path, stack, keep=is_sideways(orientation) and not header.is_tiled and header.nbytes <= room)
+            paged = _paged(path, stack, room, is_sideways(orientation))
             planes: Sequence[Raster] = paged
             reading_bytes: Callable[[int], int] = functools.partial(paged[0].reading_bytes, planes=len(paged))
         else:
@@ -60,6 +59,7 @@ def read_tiff(path: Path, max_memory: int) -> Source:
         axes=stack.axes[: first - planar],
         metadata=replace(metadata, colour_table=colour.table),
         cmyk=colour.cmyk,
+        doubtful_alpha=header.is_shaped and header.extrasamples == (2,) and header.samplesperpixel == 4,
         planar=planar,
         channel_letter=letter,
         notes=(*notes, *colour.notes),
@@ -84,11 +84,11 @@ def _checked_stack(path: Path, tiff: Any) -> Stack:
     return stack
 
 
-def _paged(path: Path, stack: Stack, *, keep: bool) -> list[TiffPlane]:
+def _paged(path: Path, stack: Stack, room: int, sideways: bool) -> list[TiffPlane]:
     cache, fill = BlockCache(), geo.nodata(stack.header) or 0
     version = (path.resolve(), path.stat().st_mtime_ns)
     return [
-        TiffPlane(page, start, fill, cache, keep, (_reopened_plane, (*version, index)))
+        TiffPlane(page, start, fill, cache, room, sideways, (_reopened_plane, (*version, index)))
         for index, (page, start) in enumerate(stack.pages())
     ]
 
@@ -110,4 +110,4 @@ def _reopened_plane(path: Path, modified: int, index: int) -> TiffPlane:
 def _reopened(path: Path, modified: int) -> list[TiffPlane]:
     """A worker is sent the same planes with every task, and should parse the file once."""
     with tifffile.TiffFile(path) as tiff:
-        return _paged(path, find_stack(tiff), keep=False)
+        return _paged(path, find_stack(tiff), room=0, sideways=False)
