@@ -15,7 +15,7 @@ def training_photos() -> list[np.ndarray]:
 
 
 def demo_photo() -> np.ndarray:
-    """A small, blurred photo of a cat, as uint8 RGB. No model has learned from it."""
+    """A photo of a cat, given a camera shake and halved, as uint8 RGB. No model has learned from it."""
     return _read(FOLDER / "demo.png")
 
 

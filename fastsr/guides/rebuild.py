@@ -1,4 +1,4 @@
-"""`python -m fastsr.guides.rebuild` makes everything in `fastsr/data` again. It needs scikit-image for the photos."""
+"""`python -m fastsr.guides.rebuild` makes the bundled photos and the guides' models again. It needs scikit-image."""
 
 from __future__ import annotations
 
@@ -25,14 +25,15 @@ PHOTOS = {
 
 
 def write_photos() -> None:
-    """The training photos in grey, and the demo's photo: blurred along a slanted oval, halved, and a little noisy."""
+    """The training photos in grey, and the demo's photo: shaken along an arc, halved, and a little noisy."""
     from skimage import data as samples
 
     for name, side in PHOTOS.items():
         grey = Image.fromarray(getattr(samples, name)()[:side, :side]).convert("L")
         grey.save(data.FOLDER / "photos" / f"{name}.png", optimize=True)
     down, across = np.meshgrid(tap_offsets(20), tap_offsets(20), indexing="ij")
-    kernel = np.exp(-(((0.8 * across + 0.6 * down) / 3) ** 2 + ((0.8 * down - 0.6 * across) / 1.3) ** 2) / 2)
+    path = [(3 * t + 3 * t**2 - 1, 5 * t) for t in np.linspace(-1, 1, 41)]
+    kernel = np.sum([np.exp(-((down - y) ** 2 + (across - x) ** 2) / (2 * 0.8**2)) for y, x in path], axis=0)
     small = np.dstack([degrade(plane, kernel / kernel.sum(), 2) for plane in samples.chelsea().transpose(2, 0, 1)])
     small += np.random.default_rng(0).normal(0, 0.5, small.shape)
     Image.fromarray(np.rint(small).clip(0, 255).astype(np.uint8)).save(data.FOLDER / "demo.png", optimize=True)

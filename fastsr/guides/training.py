@@ -96,23 +96,22 @@ def _is_image(path: Path) -> bool:
 
 def _crops(source: Source, pixels: int, rng: np.random.Generator) -> list[np.ndarray]:
     """About `pixels` pixels in random crops that are not flat, each of luma or of one band. NaN marks missing ones."""
-    rows, cols, _ = source.planes[0].shape
+    rows, cols, channels = source.planes[0].shape
+    bands, depth = (1, 3) if source.layout.channels == "rgb" else (channels - source.layout.alpha, 1)
     down, across = (math.ceil(side / min(CROP, math.isqrt(pixels))) for side in (rows, cols))
-    height, width, cells = rows // down, cols // across, len(source.planes) * down * across
+    height, width, grid = rows // down, cols // across, (len(source.planes), down, across, bands)
     wanted, windows = max(1, pixels // (height * width)), []
-    for cell in rng.choice(cells, min(cells, 8 * wanted), replace=False):
-        plane, row, col = map(int, np.unravel_index(cell, (len(source.planes), down, across)))
+    for cell in rng.choice(math.prod(grid), min(math.prod(grid), 8 * wanted), replace=False):
+        plane, row, col, band = map(int, np.unravel_index(cell, grid))
         box = slice(row * height, (row + 1) * height), slice(col * width, (col + 1) * width)
         window = read(source.planes[plane], box)
-        missing = unknown(window, source.layout)
-        band = int(rng.integers(missing.shape[2]))
-        kept = slice(0, 3) if source.layout.channels == "rgb" else slice(band, band + 1)
-        known = window[..., kept][~missing[..., kept]]
+        window, missing = (each[..., band : band + depth].copy() for each in (window, unknown(window, source.layout)))
+        known = window[~missing]
         if known.size and known.min() < known.max():
-            windows.append((window[..., kept].copy(), missing[..., kept].copy(), known[:: known.size // 4096 + 1]))
+            windows.append((window, missing, known[:: known.size // 4096 + 1]))
         if len(windows) == wanted:
             break
     if not windows:
         return []
-    levels = (Levels.fit(np.concatenate([known for *_, known in windows])),) * windows[0][0].shape[2]
+    levels = (Levels.fit(np.concatenate([known for *_, known in windows])),) * depth
     return [decorrelated(channel_planes(window, missing, levels), source.layout)[0] for window, missing, _ in windows]

@@ -66,6 +66,13 @@ def test_the_seed_alone_decides_the_file(folder, tmp_path):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes() != (tmp_path / "c").read_bytes()
 
 
+def test_the_one_live_band_of_an_image_is_found(tmp_path):
+    bands = np.zeros((150, 150, 6), np.float32)
+    bands[..., 4] = bars(0)
+    tifffile.imwrite(tmp_path / "bands.tif", bands, photometric="minisblack", planarconfig="contig")
+    assert train_model(tmp_path, tmp_path / "mine.npz", 2) == 1
+
+
 def test_a_damaged_image_is_skipped_with_a_warning(folder, tmp_path):
     (folder / "cut.png").write_bytes((folder / "a.PNG").read_bytes()[:60])
     with pytest.warns(FastsrWarning, match=r"skipped .*cut\.png"):
