@@ -41,8 +41,8 @@ def numpy_tv(small, kernel, scale, weight, iterations=40):
     """ADMM with an exact linear step, from the naive twins. Forty iterations converge."""
     observed, threshold = _extended(small), 0.04
     shape = observed.shape[0] * scale, observed.shape[1] * scale
-    blur, curvature = _response(kernel, scale, shape).T, _response(np.float32([[1, -1]]), 2, shape).T
-    curvature = np.abs(curvature) ** 2 + np.abs(_response(np.float32([[1], [-1]]), 2, shape).T) ** 2
+    stencil = np.float32([[0, -1, 0], [-1, 4, -1], [0, -1, 0]])
+    blur, curvature = _response(kernel, scale, shape).T.copy(), np.abs(_response(stencil, 1, shape)).T.copy()
     covariance, variance = 1 / (curvature + np.float32(1e-6)), operators.coefficients(observed)
     loops.decimate(variance, covariance * blur.conj(), blur)
     damping = 1 / (variance.real + np.float32(scale**2 * weight / threshold))
@@ -101,7 +101,7 @@ def pyproximal_iterations(problem, steps, truth, goal, limit=80):
 def pyproximal_steps(problem, truth):
     """The `step` and `share` that come within 0.1 dB of the converged result soonest."""
     goal = psnr(numpy_tv(*problem), truth) - 0.1
-    grid = itertools.product((10, 20, 40, 80, 160, 320), (0.03, 0.1, 0.3, 1))
+    grid = itertools.product((20, 40, 60, 80, 120, 160), (0.3, 0.6, 1, 2))
     return min(grid, key=lambda steps: pyproximal_iterations(problem, steps, truth, goal, 40))
 
 

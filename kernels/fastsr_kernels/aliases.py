@@ -1,7 +1,8 @@
 """Blur and decimation in the Fourier domain, where decimating sums each frequency's aliases.
 
 Spectra are laid out as in `fourier`. Only half of the horizontal frequencies are stored, so an alias in the missing
-half is read from its mirror image, conjugated. Each loop runs over the lines of the small spectrum.
+half is read from its mirror image, conjugated. Each loop runs over the lines of the small spectrum. The four rows of
+`lines` hold one of those and its mirror image, with real and imaginary parts apart, which vectorises better.
 """
 
 import numpy as np
@@ -10,63 +11,74 @@ from fastsr_kernels.runtime import compiled, parallel
 
 
 @compiled
-def _gather(total: np.ndarray, mirrored: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray) -> None:
-    """total = the sum of blur * spectrum over the aliases of one small line."""
-    rows = len(total)
-    scale, last = spectrum.shape[1] // rows, len(spectrum) - 1
+def _gather(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray) -> None:
+    """lines[:2] = the sum of blur * spectrum over the aliases of one small line."""
+    rows, last = lines.shape[1], len(spectrum) - 1
+    scale = spectrum.shape[1] // rows
     for y in range(rows):
-        total[y] = mirrored[y] = 0
+        lines[0, y] = lines[1, y] = lines[2, y] = lines[3, y] = 0
     for alias in range(line, line + 2 * last, 2 * last // scale):
-        stored, sums = (alias, total) if alias <= last else (2 * last - alias, mirrored)
+        stored, mirrored = min(alias, 2 * last - alias), 2 * (alias > last)
         for part in range(scale):
-            values, factors = spectrum[stored, part * rows :], blur[stored, part * rows :]
             for y in range(rows):
-                sums[y] += values[y] * factors[y]
-    for y in range(rows):
-        total[y] += mirrored[-y].conjugate()
+                place = np.uintp(part * rows + y)  # an unsigned index needs no test for wrapping
+                product = spectrum[stored, place] * blur[stored, place]
+                lines[mirrored, y] += product.real
+                lines[mirrored + 1, y] += product.imag
+    lines[0, 0] += lines[2, 0]
+    lines[1, 0] -= lines[3, 0]
+    for y in range(1, rows):
+        lines[0, np.uintp(y)] += lines[2, np.uintp(rows - y)]
+        lines[1, np.uintp(y)] -= lines[3, np.uintp(rows - y)]
 
 
 @compiled
-def _scatter(
-    values: np.ndarray, mirrored: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray, gain: np.ndarray
-) -> None:
-    """Add gain * conj(blur) * values to each stored alias of one small line. One line of gain serves for all."""
-    rows = len(values)
-    scale, last = spectrum.shape[1] // rows, len(spectrum) - 1
+def _scatter(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray, gain: np.ndarray) -> None:
+    """Add gain * conj(blur) * lines[:2] to each stored alias of one small line. One line of gain serves for all."""
+    rows, last = lines.shape[1], len(spectrum) - 1
+    scale = spectrum.shape[1] // rows
     step = 2 * last // scale
-    for y in range(rows):
-        mirrored[y] = values[-y].conjugate()
+    lines[2, 0], lines[3, 0] = lines[0, 0], -lines[1, 0]
+    for y in range(1, rows):
+        lines[2, np.uintp(y)], lines[3, np.uintp(y)] = lines[0, np.uintp(rows - y)], -lines[1, np.uintp(rows - y)]
     for alias in range(line, 2 * last, step):
         if alias > last and 2 * line % step == 0:  # this line is its own mirror image, and is done
             break
-        stored, source = (alias, values) if alias <= last else (2 * last - alias, mirrored)
+        stored, mirrored = min(alias, 2 * last - alias), 2 * (alias > last)
+        gains = stored % len(gain)
         for part in range(scale):
-            left = part * rows
-            target, factors, gains = spectrum[stored, left:], blur[stored, left:], gain[stored % len(gain), left:]
             for y in range(rows):
-                product = factors[y].conjugate() * source[y]
-                target[y] += complex(gains[y] * product.real, gains[y] * product.imag)
+                place = np.uintp(part * rows + y)
+                product, factor = (
+                    blur[stored, place].conjugate() * complex(lines[mirrored, y], lines[mirrored + 1, y]),
+                    gain[gains, place],
+                )
+                spectrum[stored, place] += complex(factor * product.real, factor * product.imag)
 
 
-@parallel(cost=8)
+@parallel(cost=3)
 def decimate(start: int, stop: int, small: np.ndarray, spectrum: np.ndarray, blur: np.ndarray) -> None:
     """The decimated convolution DK: small = the coefficients of the blurred and sampled image."""
-    mirrored = np.empty(small.shape[1], np.complex64)
+    lines = np.empty((4, small.shape[1]), np.float32)
     for line in range(start, stop):
-        _gather(small[line], mirrored, line, spectrum, blur)
+        _gather(lines, line, spectrum, blur)
+        for y in range(small.shape[1]):
+            small[line, y] = complex(lines[0, y], lines[1, y])
 
 
-@parallel(cost=8)
+@parallel(cost=3)
 def add_decimate_adjoint(start: int, stop: int, small: np.ndarray, spectrum: np.ndarray, blur: np.ndarray) -> None:
     """The adjoint of `decimate` on images: spectrum += the coefficients of KᵀDᵀ small."""
-    mirrored, gain = np.empty(small.shape[1], np.complex64), np.empty((1, spectrum.shape[1]), np.float32)
+    lines, gain = np.empty((4, small.shape[1]), np.float32), np.empty((1, spectrum.shape[1]), np.float32)
     for y in range(gain.shape[1]):
         gain[0, y] = (small.shape[1] / spectrum.shape[1]) ** 2
     for line in range(start, stop):
-        _scatter(small[line], mirrored, line, spectrum, blur, gain)
+        for y in range(small.shape[1]):
+            lines[0, y], lines[1, y] = small[line, y].real, small[line, y].imag
+        _scatter(lines, line, spectrum, blur, gain)
 
 
-@parallel(cost=12)
+@parallel(cost=5)
 def fit_observed(
     start: int,
     stop: int,
@@ -77,12 +89,10 @@ def fit_observed(
     gain: np.ndarray,
 ) -> None:
     """The Woodbury correction: spectrum += gain * KᵀDᵀ(damping * (observed - DK spectrum)), in one pass."""
-    rows = observed.shape[1]
-    residual, mirrored = np.empty(rows, np.complex64), np.empty(rows, np.complex64)
+    lines = np.empty((4, observed.shape[1]), np.float32)
     for line in range(start, stop):
-        _gather(residual, mirrored, line, spectrum, blur)
-        wanted, factors = observed[line], damping[line]
-        for y in range(rows):
-            miss = wanted[y] - residual[y]
-            residual[y] = complex(factors[y] * miss.real, factors[y] * miss.imag)
-        _scatter(residual, mirrored, line, spectrum, blur, gain)
+        _gather(lines, line, spectrum, blur)
+        for y in range(observed.shape[1]):
+            miss, factor = observed[line, y] - complex(lines[0, y], lines[1, y]), damping[line, y]
+            lines[0, y], lines[1, y] = factor * miss.real, factor * miss.imag
+        _scatter(lines, line, spectrum, blur, gain)

@@ -17,7 +17,7 @@ def gradient_adjoint(out, field):
 
 def split_gradient(image, dual, next_dual, out, rule, threshold, relax, table):
     moved = relax * operators.gradient(image) + dual if len(dual) else operators.gradient(image)
-    length = np.hypot(*moved)
+    length = np.sqrt(moved[0] ** 2 + moved[1] ** 2)
     if rule == HARD_EACH:
         split = operators.hard(moved, threshold)
     elif rule == HARD:
