@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL.ExifTags import Base
 
 from fastsr.io import exif
 from fastsr.io.source import Metadata, Source
@@ -27,7 +26,7 @@ def photo_source(path: Path, pixels: np.ndarray, metadata: Metadata, *, cmyk: bo
         metadata = replace(metadata, **exif.resolution(tags))
     orientation = exif.orientation(tags)
     if orientation != 1:
-        tags[Base.Orientation] = 1
+        tags = exif.with_orientation(tags, 1)
     return Source(
         path,
         [upright(pixels, orientation)],

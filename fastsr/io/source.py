@@ -19,7 +19,7 @@ class Metadata:
     """Everything beside the pixels, as it stands for the input. `fastsr.io.scaling.enlarged` gives the output's."""
 
     icc: bytes | None = None
-    exif: bytes | None = None  # a TIFF structure, as Pillow's `Exif` reads and writes it
+    exif: bytes | None = None  # a TIFF structure, which `fastsr.io.exif` reads and writes
     xmp: bytes | None = None
     iptc: bytes | None = None
     text: Mapping[str, str] = field(default_factory=dict)  # PNG text; "Description" is also TIFF's and JPEG's comment

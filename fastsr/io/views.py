@@ -49,6 +49,18 @@ class _Turned:
         return np.ascontiguousarray(pixels[::down, ::across])
 
 
+class Masked:
+    """`stored` with an alpha channel that is clear where `mask` is zero."""
+
+    def __init__(self, stored: Raster, mask: Raster) -> None:
+        self._stored, self._mask = stored, mask
+        self.shape, self.dtype = (*stored.shape[:2], stored.shape[2] + 1), np.dtype(stored.dtype)
+
+    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+        opaque = self.dtype.type(1 if self.dtype.kind == "f" else np.iinfo(self.dtype).max)
+        return np.concatenate([self._stored[window], (self._mask[window] > 0) * opaque], axis=2)
+
+
 class Converted:
     """`stored` with a function applied to each pixel. The function may change the channels and the dtype."""
 

@@ -1,15 +1,19 @@
 """The result keeps its profile, its EXIF and its physical size, or says what is dropped."""
 
 import itertools
+import struct
 
 import numpy as np
 import pytest
 import tifffile
 from file_samples import PROFILE, described, enlarge, saved, scene
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from PIL import Image, IptcImagePlugin, PngImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
 
 from fastsr import FastsrWarning
+from fastsr.io import exif as records
 from fastsr.io.tiff import writer
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning")
@@ -55,6 +59,27 @@ def test_an_iptc_caption_crosses_between_tiff_and_jpeg(tmp_path):
             assert IptcImagePlugin.getiptcinfo(image) == {(2, 120): b"dusk"}
     with pytest.warns(FastsrWarning, match="loses its IPTC"):
         enlarge(source, "c.png", scale=1)
+
+
+def test_exif_entries_keep_their_types_and_a_bad_one_is_lost_alone(tmp_path):
+    comment = b"UNICODE\0" + "hé!".encode("utf-16-be")
+    entries = [(Base.Make, 2, 99, 10**6), (Base.BrightnessValue, 10, 1, 68), (Base.UserComment, 7, len(comment), 76)]
+    first = struct.pack(">2sHIHHHIII", b"MM", 42, 8, 1, IFD.Exif, 4, 1, 26, 0)
+    second = b"\0\3" + b"".join(struct.pack(">HHII", *entry) for entry in entries) + bytes(4)
+    record = b"Exif\0\0" + first + second + struct.pack(">ii", 7, 2) + comment
+    source = tmp_path / "in.png"
+    info, tags = described(enlarge(saved(source, scene(), exif=record), "out.jpg"))
+    assert (tags[Base.BrightnessValue], tags[Base.UserComment][8:].decode("utf-16-le")) == (3.5, "hé!")
+    assert struct.pack("<HHI", Base.BrightnessValue, 10, 1) in info["exif"]
+    assert Base.Make not in tags
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.dictionaries(st.integers(6, len(camera_exif()) - 1), st.integers(0, 255), max_size=6), st.integers(0, 400))
+def test_whatever_is_read_of_damaged_exif_can_be_written(changes, length):
+    record = bytes(changes.get(index, byte) for index, byte in enumerate(camera_exif()))[:length]
+    tags = records.enlarged(records.parse(record), 2, 72, 88)
+    assert records.parse(records.serialise(tags)) == tags
 
 
 def test_exif_in_a_bigtiff(tmp_path, monkeypatch):

@@ -96,6 +96,23 @@ def test_every_stage_position_of_an_ome_file_is_kept(tmp_path):
         assert_array_equal([series.asarray() for series in tiff.series], twins(positions))
 
 
+@pytest.mark.parametrize("present", ["a", "ab"])
+def test_one_file_of_an_ome_data_set_is_an_image_of_its_own(tmp_path, present):
+    places = "".join(
+        f'<TiffData FirstT="{time}" PlaneCount="2"><UUID FileName="{name}.tif">urn:uuid:{name}</UUID></TiffData>'
+        for time, name in enumerate("ab")
+    )
+    sizes = 'SizeX="44" SizeY="36" SizeZ="2" SizeC="1" SizeT="2" PhysicalSizeX="0.5" DimensionOrder="XYZCT"'
+    for name in present:
+        image = f'<Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint16" {sizes}>{places}</Pixels></Image>'
+        document = f'<?xml version="1.0"?><OME UUID="urn:uuid:{name}">{image}</OME>'
+        saved(tmp_path / f"{name}.tif", stack(2), description=document, metadata=None)
+    with pytest.warns(fastsr.FastsrWarning, match="not of this file alone"):
+        output = enlarge(tmp_path / "a.tif")
+    assert_array_equal(decoded(output), twins(stack(2)))
+    assert ome_pixels(output).get("PhysicalSizeX") == "0.25"
+
+
 def test_a_name_that_asks_for_ome_gets_it(tmp_path):
     fields = {"axes": "ZCYX", "unit": "um", "spacing": 0.7}
     source = saved(tmp_path / "in.tif", stack(3, 2), imagej=True, resolution=(2, 2), metadata=fields)

@@ -1,5 +1,7 @@
 """TIFF in its many forms gives the same picture as its clean twin."""
 
+import pickle
+
 import numpy as np
 import pytest
 import tifffile
@@ -189,6 +191,16 @@ def test_missing_pixels_stay_missing_and_do_not_spread(source, dtype, marker):
         assert tiff.pages[0].tags.valueof(42113) == (str(marker) if tags else None)
     assert_array_equal(np.isnan(result) | (result == marker), large_hole)
     assert np.abs(result - clean)[~large_hole].mean() < 0.01 * np.ptp(clean)
+
+
+def test_a_mask_becomes_alpha(source):
+    pixels, valid = scene(36, 44, 3), np.tri(36, 44, 20, dtype=bool)
+    saved(source, pixels, metadata=None)
+    saved(source, valid, metadata=None, append=True, subfiletype=4, photometric="mask")
+    expected = np.dstack([pixels, valid * np.uint8(255)])
+    with pytest.warns(FastsrWarning, match="mask becomes an alpha"):
+        assert_array_equal(decoded(enlarge(source)), twin(expected))
+    assert_array_equal(pickle.loads(pickle.dumps(open_source(source).planes[0]))[:, :], expected)
 
 
 def test_no_data_given_by_the_caller_is_declared(source):

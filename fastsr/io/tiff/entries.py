@@ -9,7 +9,7 @@ from PIL.ExifTags import Base
 from fastsr.io import exif
 from fastsr.io.target import Target
 from fastsr.io.tiff import geo, imagej, ome
-from fastsr.io.tiff.directory import BYTE, LONG, OPAQUE, RATIONAL, SHORT, TEXT, Entry, entry
+from fastsr.io.tiff.directory import BYTE, LONG, OPAQUE, SHORT, TEXT, Entry, entry
 
 _GREY, _RGB, _PALETTE, _INKS = 1, 2, 3, 5
 _SAMPLE_FORMATS = {"u": 1, "i": 2, "f": 3}
@@ -37,8 +37,8 @@ def page_entries(target: Target) -> dict[int, Entry]:
         entries[Base.ColorMap] = entry(SHORT, metadata.colour_table)
     if metadata.icc:
         entries[Base.InterColorProfile] = entry(OPAQUE, metadata.icc)
-    stated = exif.resolution_tags(metadata.resolution or (1, 1), metadata.resolution_unit)
-    entries |= {code: entry(SHORT if code == Base.ResolutionUnit else RATIONAL, stated[code]) for code in stated}
+    if metadata.resolution:
+        entries |= exif.resolution_tags(metadata.resolution, metadata.resolution_unit)
     return {**entries, **geo.entries(metadata.geo, target.nodata)}
 
 
@@ -46,7 +46,7 @@ def first_entries(target: Target) -> tuple[dict[int, Entry], list[str]]:
     """What only the first page says, and notes on what TIFF has no room for."""
     metadata, tags = target.metadata, exif.parse(target.metadata.exif)
     carried = (*exif.DESCRIPTIVE, Base.ImageDescription, Base.Orientation)
-    entries: dict[int, Entry] = {code: exif.entry(code, tags[code]) for code in carried if code in tags}
+    entries: dict[int, Entry] = {code: tags[code] for code in carried if code in tags}
     structure, text = _structure(target), dict(metadata.text)
     if description := structure or text.pop("Description", None):
         entries[Base.ImageDescription] = entry(TEXT, description)

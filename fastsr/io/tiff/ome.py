@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -20,7 +21,7 @@ def claimed_planes(xml: str) -> int:
 
 
 def read(xml: str, places: Sequence[int], planes: int) -> tuple[dict[str, Any], list[str]]:
-    """The `Metadata` fields for the images at `places`, each stored as `planes` pages, and notes on what is lost."""
+    """The `Metadata` fields for the images at `places`, each of `planes` pages, and notes on what is lost."""
     root = ElementTree.fromstring(xml)
     listed = root.findall("{*}Image")
     images = [listed[place] for place in places]
@@ -37,14 +38,19 @@ def read(xml: str, places: Sequence[int], planes: int) -> tuple[dict[str, Any], 
         pixels.insert(len(channels), ElementTree.Element(pixels.tag.replace("Pixels", "TiffData"), pages))
         if "BigEndian" in pixels.attrib:
             pixels.set("BigEndian", "false")
-    steps = {axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"} | {"T": ("TimeIncrement", "s")}
-    spacing = {
-        axis: (float(pixels.attrib[name]), pixels.get(f"{name}Unit", unit))
-        for axis, (name, unit) in steps.items()
-        if name in pixels.attrib
-    }
     names = tuple(channel.get("Name", "") for channel in channels)
-    return {"ome": _serialised(root), "spacing": spacing, "channel_names": names if any(names) else ()}, notes
+    return {
+        "ome": _serialised(root),
+        "spacing": _spacing(pixels, "XYZT"),
+        "channel_names": names if any(names) else (),
+    }, notes
+
+
+def read_spacing(xml: str) -> dict[str, Any]:
+    """The `Metadata` fields that hold for any one plane of the document's first image."""
+    with suppress(ElementTree.ParseError, IndexError):
+        return {"spacing": _spacing(ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0], "XY")}
+    return {}
 
 
 def enlarged(xml: str, scale: int) -> str:
@@ -86,6 +92,15 @@ def describe(
         channel.set("Name", re.sub(r"[\x00-\x1f]", " ", name))  # XML can't hold control characters
     root.attrib.pop("UUID", None)  # it is random, and a job must give the same bytes on every run
     return _serialised(root)
+
+
+def _spacing(pixels: ElementTree.Element, axes: str) -> dict[str, tuple[float, str]]:
+    steps = {axis: ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm") for axis in axes}
+    return {
+        axis: (float(pixels.attrib[name]), pixels.get(f"{name}Unit", unit))
+        for axis, (name, unit) in steps.items()
+        if name in pixels.attrib
+    }
 
 
 def _name(element: ElementTree.Element) -> str:

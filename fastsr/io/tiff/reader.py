@@ -21,7 +21,7 @@ from fastsr.io.tiff.colour import Unsupported, interpret
 from fastsr.io.tiff.planes import TiffPlane
 from fastsr.io.tiff.series import Stack, find_stack
 from fastsr.io.tiff.tags import read_metadata
-from fastsr.io.views import Converted, is_sideways, upright
+from fastsr.io.views import Converted, Masked, is_sideways, upright
 from fastsr.raster import Raster
 
 LARGEST_KEPT_BYTES = 512 << 20
@@ -29,7 +29,7 @@ LARGEST_KEPT_BYTES = 512 << 20
 
 def read_tiff(path: Path, max_memory: int) -> Source:
     """The main image of the file, upright and in plain colours."""
-    with tifffile.TiffFile(path) as tiff:
+    with _opened(path) as tiff:
         stack = _checked_stack(path, tiff)
         header, first = stack.header, stack.axes.index("Y")
         try:
@@ -40,14 +40,18 @@ def read_tiff(path: Path, max_memory: int) -> Source:
         if stack.by_page:
             room = min(LARGEST_KEPT_BYTES, (max_memory - PROGRAM_BYTES) // 2)
             paged = _paged(path, stack, room, is_sideways(orientation))
+            mask = paged.pop() if stack.mask else None
             planes: Sequence[Raster] = paged
             reading_bytes: Callable[[int], int] = functools.partial(paged[0].reading_bytes, planes=len(paged))
         else:
-            planes, reading_bytes = _loaded(path, stack, max_memory)
+            mask, (planes, reading_bytes) = None, _loaded(path, stack, max_memory)
     planar = stack.by_page and header.axes[0] == "S"
     letter = stack.axes[first - 1] if planar else stack.axes[first + 2 :] or "S"
     for step in colour.steps:
         planes = [Converted(plane, step) for plane in planes]
+    if mask is not None and not colour.layout.alpha:
+        planes, colour.layout = [Masked(planes[0], mask)], replace(colour.layout, alpha=True)
+        notes.append("its mask becomes an alpha channel")
     if stack.left_out:
         notes.append(f"only its main image is enlarged, and {stack.left_out} more of another size or kind left out")
     named_channels = letter in "CZT"  # never colour, even where tifffile stored three of them as RGB
@@ -65,6 +69,11 @@ def read_tiff(path: Path, max_memory: int) -> Source:
         notes=(*notes, *colour.notes),
         reading_bytes=reading_bytes,
     )
+
+
+def _opened(path: Path) -> Any:
+    """This file alone: where OME-XML spreads a data set over several files, each is an image of its own."""
+    return tifffile.TiffFile(path, _multifile=False)
 
 
 def _checked_stack(path: Path, tiff: Any) -> Stack:
@@ -85,12 +94,12 @@ def _checked_stack(path: Path, tiff: Any) -> Stack:
 
 
 def _paged(path: Path, stack: Stack, room: int, sideways: bool) -> list[TiffPlane]:
+    """The planes, and then the mask if there is one."""
     cache, fill = BlockCache(), geo.nodata(stack.header) or 0
     version = (path.resolve(), path.stat().st_mtime_ns)
-    return [
-        TiffPlane(page, start, fill, cache, room, sideways, (_reopened_plane, (*version, index)))
-        for index, (page, start) in enumerate(stack.pages())
-    ]
+    pages = [(page, start, fill, cache, room) for page, start in stack.pages()]
+    pages += [(page, start, 0, BlockCache(), 0) for page, start in stack.mask.pages()] if stack.mask else []
+    return [TiffPlane(*page, sideways, (_reopened_plane, (*version, index))) for index, page in enumerate(pages)]
 
 
 def _loaded(path: Path, stack: Stack, max_memory: int) -> tuple[list[np.ndarray], Callable[[int], int]]:
@@ -109,5 +118,5 @@ def _reopened_plane(path: Path, modified: int, index: int) -> TiffPlane:
 @functools.lru_cache(maxsize=1)
 def _reopened(path: Path, modified: int) -> list[TiffPlane]:
     """A worker is sent the same planes with every task, and should parse the file once."""
-    with tifffile.TiffFile(path) as tiff:
+    with _opened(path) as tiff:
         return _paged(path, find_stack(tiff), room=0, sideways=False)

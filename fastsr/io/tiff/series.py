@@ -18,6 +18,7 @@ class Stack:
     shape: tuple[int, ...]
     axes: str
     left_out: int  # other images in the file, such as a slide's label
+    mask: Stack | None = None  # which pixels are valid, as GDAL stores it
 
     @property
     def header(self) -> Any:
@@ -64,7 +65,10 @@ def find_stack(tiff: Any) -> Stack:
     if tiff.is_imagej and tiff.imagej_metadata.get("images", 1) > planes:
         raise ValueError("some of its planes are missing")
     others = [series for series in tiff.series if series is not main and not series.keyframe.is_reduced]
-    return Stack([main], shape, axes, len(others))
+    frame = main.keyframe.shaped[2:4]
+    masks = [series for series in others if series.keyframe.is_mask and series.shape == frame and len(main) == 1]
+    mask = Stack(masks[:1], frame, "YX", 0) if masks else None
+    return Stack([main], shape, axes, len(others) - bool(masks), mask)
 
 
 def _kind(series: Any) -> tuple[Any, ...]:

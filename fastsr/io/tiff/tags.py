@@ -13,43 +13,46 @@ from fastsr.io.source import Metadata
 from fastsr.io.tiff import geo, imagej, ome
 from fastsr.io.tiff.directory import stored_bytes
 
+_NO_RESOLUTION = {"resolution": (1, 1), "resolution_unit": None}
+
 
 def read_metadata(tiff: Any, images: list[Any]) -> tuple[Metadata, int, list[str]]:
     """The metadata of the upright image, the orientation that makes it upright, and notes on what is lost."""
-    series, page = images[0], images[0].keyframe
-    fields: dict[str, Any] = _resolution(page)
-    if series.kind == "ome":
-        places = [index for index, each in enumerate(tiff.series) if any(each is image for image in images)]
-        described, notes = ome.read(tiff.ome_metadata, places, series.size // page.size)
-    elif tiff.is_imagej:
-        described, notes = imagej.read(tiff.imagej_metadata, fields.get("resolution"))
-    elif page.description and not (page.is_shaped or page.is_ome or tiff.flags & {"svs", "scn", "philips", "qpi"}):
-        described, notes = {"text": {"Description": page.description}}, []
-    else:
-        described, notes = _vendor(tiff, page)
-    tags = exif.from_tiff(tiff.filehandle, page.offset, tiff.byteorder, tiff.is_bigtiff) if _has_exif(page) else {}
+    page = images[0].keyframe
+    carried = (*exif.DESCRIPTIVE, *exif.DIRECTORIES)
+    wanted = (*carried, *exif.RESOLUTION, Base.Orientation)
+    stored = exif.read(tiff.filehandle, page.offset, tiff.byteorder, bigtiff=tiff.is_bigtiff, codes=wanted)
+    fields, orientation = exif.resolution(stored), exif.orientation(stored)
+    if fields == _NO_RESOLUTION and "unit" not in (tiff.imagej_metadata or {}):
+        fields = {}
+    described, notes = _described(tiff, images, fields.get("resolution"))
+    tags = {code: value for code, value in stored.items() if code in carried}
+    if set(tags) == {Base.Software}:  # every writer signs its name, which alone is not worth carrying
+        tags = {}
     xmp, iptc = (stored_bytes(page, code) for code in (Base.XMLPacket, Base.IPTCNAA))
     metadata = Metadata(icc=page.iccprofile, xmp=xmp, iptc=iptc, geo=geo.read(page), **fields | described)
-    orientation = exif.orientation({Base.Orientation: page.tags.valueof("Orientation")})
     if orientation != 1 and (metadata.ome or any(code in metadata.geo for code in geo.PLACING)):
-        tags[Base.Orientation], orientation = int(orientation), 1  # these place the stored pixels, so pass the tag on
+        tags, orientation = exif.with_orientation(tags, orientation), 1  # these place the stored pixels
     return turned(replace(metadata, exif=exif.serialise(tags)), orientation), orientation, notes
 
 
-def _has_exif(page: Any) -> bool:
-    """Every writer signs its name, which alone is not worth carrying."""
-    return any(code in page.tags for code in (*exif.DESCRIPTIVE, *exif.DIRECTORIES) if code != Base.Software)
-
-
-def _resolution(page: Any) -> dict[str, Any]:
-    tags: exif.Tags = {Base.ResolutionUnit: page.tags.valueof("ResolutionUnit", 2)}
-    for code in (Base.XResolution, Base.YResolution):
-        ratio = page.tags.valueof(code)
-        if isinstance(ratio, tuple) and len(ratio) == 2 and ratio[1]:
-            tags[code] = ratio[0] / ratio[1]
-    fields = exif.resolution(tags)
-    placeholder = fields == {"resolution": (1, 1), "resolution_unit": None}
-    return {} if placeholder and "unit" not in (page.parent.imagej_metadata or {}) else fields
+def _described(
+    tiff: Any, images: list[Any], resolution: tuple[float, float] | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The `Metadata` fields that the file's description gives, and notes on what is lost."""
+    series, page = images[0], images[0].keyframe
+    if series.kind == "ome":
+        places = [index for index, each in enumerate(tiff.series) if any(each is image for image in images)]
+        return ome.read(tiff.ome_metadata, places, series.size // page.size)
+    if series.kind == "imagej":
+        return imagej.read(tiff.imagej_metadata, resolution)
+    if page.is_ome:
+        return ome.read_spacing(page.description), [
+            "its OME-XML is not of this file alone: only the pixel size is kept"
+        ]
+    if page.description and not (page.is_shaped or tiff.flags & {"imagej", "svs", "scn", "philips", "qpi"}):
+        return {"text": {"Description": page.description}}, []
+    return _vendor(tiff, page)
 
 
 def _vendor(tiff: Any, page: Any) -> tuple[dict[str, Any], list[str]]:
@@ -59,4 +62,4 @@ def _vendor(tiff: Any, page: Any) -> tuple[dict[str, Any], list[str]]:
         return {}, [f"its description's {', '.join(others)} can't be carried over"] if others else []
     microns = page.description.partition("|MPP = ")[2].partition("|")[0]
     fields = {"resolution": (1e4 / float(microns),) * 2, "resolution_unit": "centimetre"} if microns else {}
-    return fields, ["its scanner's description is dropped"] if page.description else []
+    return fields, ["its description is dropped, since it lays out the input file"] if page.description else []

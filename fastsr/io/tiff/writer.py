@@ -99,7 +99,7 @@ class TiffWriter:
         for group in exif.DIRECTORIES:
             if group in tags:
                 first[group] = entry(pointer, _aligned(file))
-                file.write(exif.directory(tags[group], file.tell(), group=group, bigtiff=bigtiff))
+                file.write(exif.tree(tags[group], file.tell(), bigtiff=bigtiff))
         start = _aligned(file)
         offsets, lengths = (
             (Base.TileOffsets, Base.TileByteCounts) if self._tiled else (Base.StripOffsets, Base.StripByteCounts)
