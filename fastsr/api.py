@@ -96,7 +96,8 @@ def super_resolve(
         Where the channels are, if not last.
     channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
         What the channels are. By default 2 are grey and alpha, 3 are RGB, 4 are RGBA, and any other number are bands.
-        Bands share a kernel; "separate" gives each channel its own.
+        A last channel that does not look like opacity is a band. Bands share a kernel; "separate" gives each
+        channel its own.
     nodata : float, optional
         A value that marks missing pixels, as NaN and infinity always do.
     tile : int, optional
@@ -125,11 +126,12 @@ def super_resolve(
     """
     options = Options(scale, kernel, kernel_size, preset, guide, method, model, noise, strength, exponent, region, tile)
     given = view(image, channel_axis, channels, nodata)
-    target = None if out is None else given.check_out(out, options.scale)
+    if out is not None:
+        given.check_out(out, options.scale)
     with runtime.threads(_checked(threads, progress)):
         recipe = survey(given.raster, given.layout, options, progress)
-        large = given.as_given(_enlarge(given, recipe, target, progress))
-    return Result(large if out is None else out, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
+        large = _enlarge(given, recipe, out, progress)
+    return Result(large, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
 
 
 def estimate_kernel(
@@ -200,14 +202,13 @@ def _checked(threads: int | None, progress: Progress | None) -> int | None:
     return check_threads(threads)
 
 
-def _enlarge(given: View, recipe: Recipe, target: np.ndarray | None, progress: Progress | None) -> Any:
+def _enlarge(given: View, recipe: Recipe, out: np.ndarray | None, progress: Progress | None) -> Any:
     if given.lazy:
         from fastsr.tiling.lazy import enlarge_lazily
 
-        return enlarge_lazily(given.raster, recipe)
-    rows, cols, channels = given.raster.shape
-    large = np.empty((rows * recipe.scale, cols * recipe.scale, channels), recipe.dtype) if target is None else target
-    tiles = plan_tiles((rows, cols), recipe.tile, recipe.halo)
+        return given.as_given(enlarge_lazily(given.raster, recipe))
+    out = np.empty(given.large_shape(recipe.scale), recipe.dtype) if out is None else out
+    large, tiles = given.as_raster(out), plan_tiles(given.raster.shape, recipe.tile, recipe.halo)
 
     def solve(tile: Tile) -> None:
         large[tile.target(recipe.scale)] = recipe.enlarge(given.raster[tile.window], tile)
@@ -216,4 +217,4 @@ def _enlarge(given: View, recipe: Recipe, target: np.ndarray | None, progress: P
     with closing(runtime.ordered_map(solve, tiles)) as solved:
         for done, _ in enumerate(solved, 1):
             report(progress, "tiles", done, len(tiles))
-    return large
+    return out

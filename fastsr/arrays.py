@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import numbers
+import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fastsr.raster import Layout
+from fastsr.probes import could_be_alpha
+from fastsr.raster import Layout, Raster
 
 LAYOUTS = {
     "rgb": Layout("rgb"),
@@ -18,6 +20,7 @@ LAYOUTS = {
     "bands": Layout("bands"),
     "separate": Layout("separate"),
 }
+MOST_LIKELY_BANDS = 16  # a last axis longer than this is more likely columns, unless it is said to be channels
 _BY_COUNT = {2: "grey-alpha", 3: "rgb", 4: "rgba"}
 _COUNTS = {name: count for count, name in _BY_COUNT.items()}
 
@@ -38,21 +41,27 @@ class View:
         """An array of (rows, cols, channels), with its axes arranged as the caller's were."""
         return raster[..., 0] if self.axis is None else np.moveaxis(raster, -1, self.axis)
 
-    def check_out(self, out: Any, scale: int) -> np.ndarray:
-        """`out` with its channels last, if the result can be written into it."""
+    def as_raster(self, array: np.ndarray) -> np.ndarray:
+        """Undo `as_given`, without a copy."""
+        return array[..., None] if self.axis is None else np.moveaxis(array, self.axis, -1)
+
+    def large_shape(self, scale: int) -> tuple[int, ...]:
+        rows, cols, channels = self.raster.shape
+        return self.as_given(np.broadcast_to(0, (rows * scale, cols * scale, channels))).shape
+
+    def check_out(self, out: Any, scale: int) -> None:
+        """Raise unless the result can be written into `out`."""
         if self.lazy:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}")
-        rows, cols, channels = self.raster.shape
-        shape = self.as_given(np.broadcast_to(0, (rows * scale, cols * scale, channels))).shape
+        shape = self.large_shape(scale)
         if out.shape != shape or out.dtype != self.raster.dtype:
             raise ValueError(f"out must be {self.raster.dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:
             raise ValueError("out is read-only")
         if np.may_share_memory(out, self.raster):
             raise ValueError("out overlaps the image")
-        return out[..., None] if self.axis is None else np.moveaxis(out, self.axis, -1)
 
 
 def view(image: Any, channel_axis: int | None, channels: str | None, nodata: float | None) -> View:
@@ -61,6 +70,8 @@ def view(image: Any, channel_axis: int | None, channels: str | None, nodata: flo
         image = _from_pillow(image)
     elif isinstance(image, np.ma.MaskedArray):
         raise TypeError("a masked array would lose its mask: fill it with NaN, or with a value named by nodata")
+    elif isinstance(image, str | os.PathLike):
+        raise TypeError("the image must be an array: fastsr.upscale_file works on files")
     elif not _is_dask(image):
         image = np.asarray(image)
     if image.dtype.kind not in "buif" or image.dtype.itemsize > 8:
@@ -70,9 +81,15 @@ def view(image: Any, channel_axis: int | None, channels: str | None, nodata: flo
     axis = _channel_axis(channel_axis, image.ndim)
     raster = image[..., None] if axis is None else np.moveaxis(image, axis, -1)
     count = raster.shape[2]
-    if channel_axis is None and count > 4 and raster.shape[0] <= 4:
+    if channel_axis is None and count > MOST_LIKELY_BANDS and raster.shape[0] <= 4:
         raise ValueError(f"an image of shape {image.shape} may have its channels first: give channel_axis")
-    return View(raster, choose_layout(count, channels, nodata), axis)
+    return View(raster, guess_layout(raster, channels, nodata), axis)
+
+
+def guess_layout(raster: Raster, channels: str | None, nodata: float | None) -> Layout:
+    """`choose_layout`, except that a channel which nobody called alpha, and which does not look it, is a band."""
+    layout = choose_layout(raster.shape[2], channels, nodata)
+    return replace(layout, alpha=could_be_alpha(raster)) if layout.alpha and channels is None else layout
 
 
 def choose_layout(count: int, channels: str | None, nodata: float | None) -> Layout:
@@ -82,7 +99,7 @@ def choose_layout(count: int, channels: str | None, nodata: float | None) -> Lay
         raise ValueError(f"channels must be one of {', '.join(LAYOUTS)}, not {channels!r}")
     if _COUNTS.get(channels, count) != count:
         raise ValueError(f"channels={channels!r} needs {_COUNTS[channels]} channels, and the image has {count}")
-    if nodata is not None and not isinstance(nodata, numbers.Real):
+    if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, numbers.Real)):
         raise TypeError(f"nodata must be a number, not {nodata!r}")
     layout = LAYOUTS[channels]
     return Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata))

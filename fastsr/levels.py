@@ -28,10 +28,12 @@ class Levels:
         """Choose levels for data like `sample`, a vector of valid stored values."""
         least, most = (float(sample.min()), float(sample.max())) if sample.size else (0.0, 0.0)
         low, high = limits or _usual_range(sample.dtype, least, most)
-        if most - least >= (high - low) / 16:
+        if most - least == np.inf:
+            offset, span = 0.0, most
+        elif most - least >= (high - low) / 16:
             offset, span = low, high - low
         else:
-            offset, span = least, (most - least) or 1.0
+            offset, span = least, max(most - least, 1e-300) if most > least else 1.0
         gaps = np.diff(np.unique(sample[:: sample.size // 20_000 + 1]).astype(np.float64))
         step = min(float(gaps.min(initial=np.inf)), max(span / 255, float(sample.dtype.kind in "iu"))) / span
         return cls(offset, span, float(low), float(high), step)
@@ -43,6 +45,12 @@ class Levels:
         values *= 1 / self.span
         return values.astype(np.float32, copy=False)
 
+    def holds(self, stored: np.ndarray) -> bool:
+        """Whether all these values are within the range."""
+        if stored.dtype.kind != "f" and (self.low, self.high) == _dtype_range(stored.dtype):
+            return True
+        return self.low <= float(stored.min()) <= float(stored.max()) <= self.high
+
     def store(self, out: np.ndarray, channel: int, plane: np.ndarray, box: Box, *, clip: bool = True) -> None:
         """Write `plane[box]` into one channel of `out`. Without `clip`, only the dtype's range holds."""
         least, most = _dtype_range(out.dtype)
@@ -50,6 +58,14 @@ class Levels:
         precision = np.float32 if out.dtype.itemsize < 4 else np.float64
         numbers = np.array([self.span, self.offset, low, high, out.dtype.kind != "f"], precision)
         store(out, plane, box[0].start, box[1].start, channel, numbers)
+
+
+def opaque_value(alpha: np.ndarray) -> float:
+    """The value that means full opacity, in an alpha channel like this."""
+    if alpha.dtype.kind != "f":
+        return _dtype_range(alpha.dtype)[1]
+    most = float(alpha.max(where=np.isfinite(alpha), initial=0))
+    return next((usual for usual in (1.0, 255.0, 65535.0) if most <= usual), most)
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:

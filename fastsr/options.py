@@ -83,6 +83,7 @@ def check_kernels(kernels: Any) -> np.ndarray:
     return np.stack(list(map(check_kernel, taps))) if taps.ndim == 3 and len(taps) else check_kernel(taps)
 
 
+@np.errstate(all="ignore")
 def check_kernel(kernel: Any) -> np.ndarray:
     """`kernel` as a new float32 plane that sums to 1."""
     taps = np.asarray(kernel)
@@ -99,6 +100,7 @@ def check_kernel(kernel: Any) -> np.ndarray:
         raise ValueError("the kernel holds NaN or infinity")
     if not taps.any():
         raise ValueError("the kernel is all zero")
+    taps /= max(1, np.abs(taps).max() / 1e100)  # so that the sums cannot overflow
     total = taps.sum()
     if total <= 1e-3 * np.abs(taps).sum():
         raise ValueError(f"the kernel's taps sum to {total:.3g}, and a blur's sum is positive")

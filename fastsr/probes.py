@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsr.levels import opaque_value
 from fastsr.planes import read, unknown
 from fastsr.raster import Layout, Raster
 from fastsr.tiling.plan import Box
@@ -16,6 +17,7 @@ from fastsr_kernels.runtime import ordered_map
 GRID = 6  # probes along each side at first; doubled while most of them are blank
 DENSEST_GRID = 96
 KEPT = 9
+KEPT_PLANES = 72  # an image with very many bands keeps fewer probes
 WIDEST_BORDERED = 4096  # a bar is only known by reading all of it, which a large scene cannot afford
 
 
@@ -42,16 +44,26 @@ def take_probes(raster: Raster, layout: Layout, content: Box, side: int) -> list
     if rows * cols <= 3 * side**2:
         return [take_probe(raster, layout, content)]
     height, width = min(rows, max(side, side**2 // cols)), min(cols, max(side, side**2 // rows))
-    grid = GRID
+    grid, kept = GRID, max(1, min(KEPT, KEPT_PLANES // raster.shape[2]))
     while True:
         spans = [list(_spans(span, length, grid)) for span, length in zip(content, (height, width), strict=True)]
         best: list[Probe] = []
         for probe in ordered_map(lambda box: take_probe(raster, layout, box), itertools.product(spans[0], spans[1])):
-            best = sorted([*best, probe], key=lambda probe: -probe.score)[:KEPT]
+            best = sorted([*best, probe], key=lambda probe: -probe.score)[:kept]
         live = [probe for probe in best if probe.score > 0.02 * best[0].score]
-        if len(live) >= 4 or grid >= DENSEST_GRID or max(map(len, spans)) < grid:
+        if len(live) >= min(4, kept) or grid >= DENSEST_GRID or max(map(len, spans)) < grid:
             return live or best
         grid *= 2
+
+
+def could_be_alpha(raster: Raster) -> bool:
+    """Whether the last channel looks like opacity: never negative, and somewhere clear or opaque, or else uniform."""
+    spans = (_spans(slice(0, length), min(length, 128), 3) for length in raster.shape[:2])
+    values = np.concatenate([read(raster, (rows, cols))[..., -1].ravel() for rows, cols in itertools.product(*spans)])
+    values = values[np.isfinite(values)]
+    if values.size == 0:
+        return False
+    return bool(values.min() >= 0 and (values.min() in (0, values.max()) or values.max() == opaque_value(values)))
 
 
 def _spans(span: slice, length: int, most: int) -> Iterator[slice]:
@@ -66,18 +78,17 @@ def _spans(span: slice, length: int, most: int) -> Iterator[slice]:
 def _information(window: np.ndarray, missing: np.ndarray) -> float:
     """The strength of the edges in their weaker direction, at half resolution so that noise counts for little."""
     rows, cols = (side // 2 * 2 for side in window.shape[:2])
-    with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(all="ignore"):
         grey = np.zeros((rows, cols))
         for index in range(window.shape[2]):
             grey += window[:rows, :cols, index]
-        if missing.any():
-            grey[missing[:rows, :cols].any(2)] = np.nan
+            grey[missing[:rows, :cols, index]] = np.nan
         half = grey[::2] + grey[1::2]
         half = half[:, ::2] + half[:, 1::2]
         half[half == np.fmin.reduce(half, None, initial=np.inf)] = np.nan  # the edge of a blank margin is not a blur
         down, across = np.nan_to_num([half[2:, 1:-1] - half[:-2, 1:-1], half[1:-1, 2:] - half[1:-1, :-2]])
         first, second, mixed = (float((a * b).sum()) for a, b in ((down, down), (across, across), (down, across)))
-    weaker = (first + second) / 2 - np.hypot((first - second) / 2, mixed)
+        weaker = (first + second) / 2 - np.hypot((first - second) / 2, mixed)
     return float(np.nan_to_num(weaker + 0.01 * (first + second)))
 
 

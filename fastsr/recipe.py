@@ -8,7 +8,7 @@ import numpy as np
 
 from fastsr.geometry import resize, smooth
 from fastsr.levels import Levels, working_dtype
-from fastsr.planes import absent, channel_planes, decorrelated, filled, unknown
+from fastsr.planes import absent, channel_planes, decorrelated, filled, mark, unknown
 from fastsr.raster import Layout
 from fastsr.solvers import PlaneSolver
 from fastsr.tiling.plan import Box, Tile
@@ -53,17 +53,22 @@ class Recipe:
     halo: int
     tile: int
 
+    @np.errstate(all="ignore")  # whatever the host program has set
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
         """The output pixels of `tile`, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
         window, box = np.asarray(window), tile.inside(self.scale)
         out = np.empty((*(span.stop - span.start for span in box), window.shape[2]), working_dtype(window.dtype))
-        missing = unknown(window, self.layout) | self._border(tile)[..., None]
+        missing = unknown(window, self.layout)
+        mark(missing, self._border(tile))
         planes = channel_planes(window, missing, self.levels)
         holes = [np.isnan(plane) for plane in decorrelated(planes, self.layout)] if missing.any() else None
         planes = decorrelated(list(map(filled, planes, self.backgrounds)) if holes else planes, self.layout)
 
         def solve(index: int) -> np.ndarray:
-            return self.solvers[index](planes[index], holes[index] if holes and holes[index].any() else None)
+            plane = planes[index]
+            if plane[0, 0] == plane[-1, -1] and (plane == plane[0, 0]).all():  # a blank margin, or the chroma of grey
+                return np.full([side * self.scale for side in plane.shape], plane[0, 0])
+            return self.solvers[index](plane, holes[index] if holes and holes[index].any() else None)
 
         colours = 3 if self.layout.channels == "rgb" else 0
         if colours:
@@ -74,13 +79,23 @@ class Recipe:
         for index in range(colours, len(planes)):
             self._store(out, index, solve(index), window, tile)
         if self.opacity:
-            alpha = np.nan_to_num(self.opacity.load(window[..., -1]), posinf=0, neginf=0)
-            self.opacity.store(out, window.shape[2] - 1, resize(alpha, self.scale), box)
+            self._store_alpha(out, self.opacity, window[..., -1], tile)
+        if window.dtype.kind == "f" and window.dtype.itemsize == 2:
+            out = np.where(np.isfinite(out), out.clip(-65504, 65504), out)
+        out = out.astype(window.dtype, copy=False)
         if holes or self.layout.nodata is not None:
             self._restore(out, window, tile)
-        if window.dtype == np.float16:
-            out = np.where(np.isfinite(out), out.clip(-65504, 65504), out)
-        return out.astype(window.dtype, copy=False)
+        return out
+
+    def _store_alpha(self, out: np.ndarray, opacity: Levels, stored: np.ndarray, tile: Tile) -> None:
+        """Resize alpha, a little stretched so that rounding leaves what was clear or opaque exactly so."""
+        if (stored == stored[0, 0]).all():
+            out[..., -1] = stored[0, 0]
+            return
+        alpha = np.nan_to_num(opacity.load(stored), posinf=0, neginf=0) * np.float32(1 + 2e-6) - np.float32(1e-6)
+        opacity.store(out, out.shape[2] - 1, resize(alpha, self.scale), tile.inside(self.scale))
+        if not np.isfinite(core := stored[tile.inside()]).all():
+            np.copyto(out[..., -1], self._spread(core), where=self._spread(~np.isfinite(core)))
 
     def _border(self, tile: Tile) -> np.ndarray:
         """Which pixels of the window lie in a blank border."""
@@ -94,7 +109,7 @@ class Recipe:
         """Write one channel. The range came from a sample, so it gives way wherever the input itself is beyond it."""
         level, stored, box = self.levels[index], window[..., index], tile.inside(self.scale)
         level.store(out, index, plane, box)
-        if not level.low <= float(stored.min()) <= float(stored.max()) <= level.high:
+        if not level.holds(stored):
             exact = stored.astype(np.float64)
             beyond = ((exact < level.low) | (exact > level.high)) & ~absent(stored, self.layout)
             if beyond.any():
@@ -107,11 +122,12 @@ class Recipe:
         """Missing pixels and blank borders keep their values, and no other pixel takes the no-data value."""
         channels, nodata = len(self.levels), self.layout.nodata
         core, values = window[tile.inside()][..., :channels], out[..., :channels]
-        if nodata is not None and (clash := absent(values, self.layout)).any():
+        if nodata is not None and (clash := values == float(nodata)).any():
             inwards = 1 if nodata <= self.levels[0].offset + self.levels[0].span / 2 else -1
             exact = out.dtype.kind == "f"
             values[clash] = np.nextafter(values[clash], inwards * np.inf) if exact else int(nodata) + inwards
-        kept = absent(core, self.layout) | self._border(tile)[tile.inside()][..., None]
+        kept = absent(core, self.layout)
+        mark(kept, self._border(tile)[tile.inside()])
         if kept.any():
             np.copyto(values, self._spread(core), where=self._spread(kept))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
 import warnings
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from fastsr import noise
 from fastsr.errors import FastsrWarning
 from fastsr.estimate import Estimate, crop_side, estimate
 from fastsr.geometry import centroid
-from fastsr.levels import Levels
+from fastsr.levels import Levels, opaque_value
 from fastsr.options import Options
 from fastsr.planes import channel_planes, decorrelated
 from fastsr.probes import Probe, find_content, take_probe, take_probes
@@ -38,6 +39,7 @@ class Sample:
     planes: list[list[np.ndarray]]
 
 
+@np.errstate(all="ignore")  # whatever the host program has set
 def survey(
     raster: Raster,
     layout: Layout,
@@ -55,12 +57,13 @@ def survey(
     solvers = choose_solvers(options, estimates, statistics, colour=layout.channels == "rgb")
     halo = max(solver.halo for solver in solvers)
     measured = range(1 if layout.channels == "rgb" else len(statistics))
+    deviation = float(np.mean([statistics[index].noise * sample.levels[index].span for index in measured]))
     recipe = Recipe(
         scale=options.scale,
         layout=layout,
         dtype=np.dtype(raster.dtype),
         kernels=tuple(found.kernel for found in estimates),
-        noise=float(np.mean([statistics[index].noise * sample.levels[index].span for index in measured])),
+        noise=deviation if options.noise is None else options.noise,
         confidence=min(found.confidence for found in estimates),
         levels=sample.levels,
         backgrounds=sample.backgrounds,
@@ -75,6 +78,7 @@ def survey(
     return recipe
 
 
+@np.errstate(all="ignore")
 def survey_kernels(
     raster: Raster, layout: Layout, options: Options, progress: Progress | None = None
 ) -> list[Estimate]:
@@ -88,6 +92,10 @@ def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
         _region(raster, options.region)
     if options.kernel is not None and options.kernel.ndim == 3 and len(options.kernel) not in (1, channels):
         raise ValueError(f"there are {len(options.kernel)} kernels for {channels} channels")
+    if options.model is not None:
+        from fastsr.guides.storage import read_model
+
+        read_model(options.model, options.scale)
     content = find_content(raster, layout)
     probes = take_probes(raster, layout, content, crop_side(options))
     # Colours share one range, so that grey stays grey. Other channels may hold quite different quantities.
@@ -113,7 +121,7 @@ def _known(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
 def _statistics(sample: Sample, layout: Layout, options: Options) -> list[noise.Statistics]:
     def measure(index: int) -> noise.Statistics:
         level, chroma = sample.levels[index], layout.channels == "rgb" and index in (1, 2)
-        given = None if options.noise is None else options.noise / level.span
+        given = _given_noise(options, level)
         return noise.measure(sample.planes[index], level.step, given, jpeg=not chroma)
 
     return [measure(index) for index in range(len(sample.planes))]
@@ -139,11 +147,11 @@ def _estimates(
             report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(planes))
 
         level = sample.levels[index]
-        given = None if options.noise is None else options.noise / level.span
+        given = _given_noise(options, level)
         found = estimate(planes[index], noise.measure(planes[index], level.step, given), options, tick)
         tick(1, 1)
         if found.doubt:
-            warnings.warn(found.doubt, FastsrWarning, stacklevel=2)
+            _warn(found.doubt)
         return found
 
     return [one(index) for index in range(len(planes))]
@@ -157,11 +165,9 @@ def _given(options: Options, layout: Layout) -> list[Estimate]:
     for kernel in kernels:
         down, right = centroid(kernel)
         if max(abs(down), abs(right)) > max(0.75, 0.05 * max(kernel.shape)):
-            warnings.warn(
+            _warn(
                 f"the kernel is off centre by {down:+.1f} pixels down and {right:+.1f} right, so the result will shift"
-                " the other way; it may be in the KernelGAN or USRNet convention",
-                FastsrWarning,
-                stacklevel=2,
+                " the other way; it may be in the KernelGAN or USRNet convention"
             )
     return [Estimate(kernel, confidence=1.0, given=True) for kernel in kernels]
 
@@ -175,9 +181,17 @@ def _region(raster: Raster, region: Sequence[int]) -> Box:
 
 def _opacity(probes: list[Probe]) -> Levels:
     values = np.concatenate([probe.window[..., -1].ravel() for probe in probes])
-    opaque = (
-        Levels.fit(values[np.isfinite(values)].clip(0)).high
-        if values.dtype.kind in "bf"
-        else np.iinfo(values.dtype).max
-    )
-    return Levels(0.0, 1.0, 0.0, float(opaque))
+    return Levels(0.0, opaque_value(values), 0.0, opaque_value(values))
+
+
+def _given_noise(options: Options, level: Levels) -> float | None:
+    """The caller's noise as an intensity. Past the whole range, more of it changes nothing."""
+    return None if options.noise is None else min(options.noise / level.span, 10.0)
+
+
+def _warn(message: str) -> None:
+    """Warn from the line that called fastsr, since Python shows a warning once for each line."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("fastsr.", "numpy.")):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, FastsrWarning, stacklevel=depth)

@@ -8,11 +8,11 @@ from typing import Any
 
 import zarr
 
+from fastsr.arrays import MOST_LIKELY_BANDS
 from fastsr.io.errors import FileError, decoding
 from fastsr.io.zarr_ome import Multiscale, read_multiscale
 from fastsr.io.zarr_paths import has_zarr_metadata
 
-MOST_UNNAMED_BANDS = 16
 _NAMES = {
     "Y": ("y", "row", "rows", "lat", "latitude", "height"),
     "X": ("x", "col", "cols", "column", "lon", "longitude", "width"),
@@ -82,7 +82,7 @@ def _plain_letters(shape: tuple[int, ...], names: tuple[str | None, ...] | None)
     """By name where the names say which are rows and columns. Otherwise a short last axis is channels."""
     letters = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
     if letters.count("Y") == letters.count("X") == 1 and letters.count("S") <= 1:
-        trailing = letters[-1] in "CQ" and "S" not in letters and shape[-1] <= MOST_UNNAMED_BANDS
+        trailing = letters[-1] in "CQ" and "S" not in letters and shape[-1] <= MOST_LIKELY_BANDS
         return letters[:-1] + "S" if trailing else letters
-    channels_last = len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(MOST_UNNAMED_BANDS, shape[-3] - 1))
+    channels_last = len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(MOST_LIKELY_BANDS, shape[-3] - 1))
     return ("YXS" if channels_last else "YX").rjust(len(shape), "Q")

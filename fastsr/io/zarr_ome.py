@@ -116,7 +116,7 @@ def new_multiscale(
     labels: Sequence[str],
     windows: Sequence[tuple[float, float]],
 ) -> Multiscale:
-    """For an image from another format. `windows` has the darkest and brightest value to show, in each or all channels."""
+    """For an image from another format. `windows` has the range to show in each or all channels."""
     axes, scale = [], []
     for letter in letters:
         step, unit = spacing.get(letter, (1.0, ""))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastsr.arrays import choose_layout
+from fastsr.arrays import guess_layout
 from fastsr.io.limits import check_size
 from fastsr.io.source import Metadata, Source
 from fastsr.io.zarr_paths import require_extra
-from fastsr.raster import Layout
+from fastsr.raster import Layout, Raster
 
 if TYPE_CHECKING:
     from fastsr.io.zarr_image import ZarrImage
@@ -30,7 +30,8 @@ def open_zarr(path: Path) -> Source:
     stacked = [axis for axis, letter in enumerate(letters) if letter not in "YXS"]
     stack = tuple(shape[axis] for axis in stacked)
     check_size(path, size["Y"], size["X"], size.get("S", 1), math.prod(stack))
-    planes, layout = planes_of(path, image, stack), _layout(image, size.get("S", 1))
+    planes = planes_of(path, image, stack)
+    layout = _layout(image, planes[0])
     labels = multiscale.labels if multiscale and "C" in letters else ()
     return Source(
         path,
@@ -47,9 +48,9 @@ def open_zarr(path: Path) -> Source:
     )
 
 
-def _layout(image: ZarrImage, channels: int) -> Layout:
+def _layout(image: ZarrImage, plane: Raster) -> Layout:
     """As for an array in memory, unless the dimension is named for bands."""
     bands = any(str(name).lower() in ("band", "bands") for name in image.names or ())
     marks = (image.array.attrs.get(name) for name in ("_FillValue", "nodata"))
     nodata = next((mark for mark in marks if isinstance(mark, int | float) and np.isfinite(mark)), None)
-    return choose_layout(channels, "bands" if bands else None, nodata)
+    return guess_layout(plane, "bands" if bands else None, nodata)

@@ -9,7 +9,7 @@ from fastsr_kernels.runtime import parallel
 def store(
     start: int, stop: int, out: np.ndarray, plane: np.ndarray, top: int, left: int, channel: int, levels: np.ndarray
 ) -> None:
-    """out[..., channel] = plane[top:, left:] * gain + offset, clipped; levels is (gain, offset, low, high, rounding)."""
+    """out[..., channel] = plane[top:, left:] * gain + offset, clipped; levels is (gain, offset, low, high, round)."""
     gain, offset, low, high, rounding = levels[0], levels[1], levels[2], levels[3], levels[4] != 0
     channels, line = out.shape[2], np.empty(out.shape[1], out.dtype)
     for y in range(start, stop):

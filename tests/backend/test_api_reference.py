@@ -1,0 +1,32 @@
+"""The reference is complete, and its examples and those of the docstrings run."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import fastsr
+
+PAGE = Path(__file__).parents[2] / "docs" / "api.md"
+pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
+
+
+def test_the_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testfile(str(PAGE), module_relative=False, encoding="utf-8")
+    assert (failed, attempted > 20) == (0, True)
+
+
+def test_the_examples_in_the_docstrings_run():
+    found = [test for name in fastsr.__all__ for test in doctest.DocTestFinder().find(getattr(fastsr, name), name)]
+    results = [doctest.DocTestRunner().run(test) for test in found]
+    assert (sum(result.failed for result in results), any(result.attempted for result in results)) == (0, True)
+
+
+@pytest.mark.parametrize("name", fastsr.__all__)
+def test_every_public_name_and_argument_is_described(name):
+    member, quoted = getattr(fastsr, name), " ".join(re.findall(r"`[^`\n]+`", PAGE.read_text(encoding="utf-8")))
+    arguments = inspect.signature(member).parameters if inspect.isfunction(member) else ()
+    assert {name, *arguments} <= set(re.findall(r"\w+", quoted))
