@@ -64,7 +64,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     train.add_argument("--guide", choices=learned, default="anr", help="the kind of model (default: anr)")
     train.add_argument("--seed", type=int, default=0, metavar="N", help="for the choice of patches (default: 0)")
     _add_running(train, memory=False)
-    return parser.parse_args(argv)
+    arguments = parser.parse_args(argv)
+    if "" in (*vars(arguments).values(), *getattr(arguments, "inputs", ())):  # as a path, it would mean this folder
+        parser.error("an argument is empty")
+    return arguments
 
 
 def _add_scale(parser: argparse.ArgumentParser) -> None:

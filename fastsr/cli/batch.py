@@ -92,7 +92,7 @@ def _is_done(outputs: Outputs, pixels: int) -> bool:
         return False
     try:
         if count_pixels(outputs.image) == pixels:
-            return True
+            return all(path.exists() for path in outputs.paths)
     except FileError:
         pass
     raise FileError(outputs.image, "already exists, and is not of this job's size (--overwrite replaces it)")

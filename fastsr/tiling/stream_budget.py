@@ -40,12 +40,13 @@ class Budget:
             return recipe.working_bytes(side) + 2 * channels * recipe.dtype.itemsize * (side * self.scale) ** 2
 
         def fitting(side: int) -> int:
-            return min(threads, (self.limit - self._fixed(side, side + 2 * recipe.halo)) // each(side))
+            # The plans and spectra kept for the odd shapes at the edges take about as much as one more thread.
+            return min(threads, (self.limit - self._fixed(side, side + 2 * recipe.halo)) // each(side) - 1)
 
         def speed(side: int) -> float:
             return fitting(side) * (side / (side + 3 * recipe.halo)) ** 2
 
-        self._require(sides[-1], sides[-1] + 2 * recipe.halo, each(sides[-1]), f" in tiles of {sides[-1]}")
+        self._require(sides[-1], sides[-1] + 2 * recipe.halo, 2 * each(sides[-1]), f" in tiles of {sides[-1]}")
         side = max(sides, key=speed)
         return side, fitting(side)
 

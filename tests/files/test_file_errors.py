@@ -124,6 +124,7 @@ def test_a_folder_that_cannot_be_written(refused, monkeypatch):
         (["--region", "1,2,3"], "--region"),
         (["--preset", "best"], "--preset"),
         (["--format", "tif"], "--format"),
+        (["--report", ""], "an argument is empty"),
         (["--sharpen"], "--sharpen"),
     ],
 )

@@ -104,6 +104,13 @@ def test_format_and_files_beside_each_image(command, known):
     assert names(Path("out")) == [f"{stem}.{suffix}" for stem in ("a", "b é", "c") for suffix in ("npy", "tif")]
 
 
+def test_a_file_is_not_skipped_quietly_if_its_report_is_missing(command, known):
+    command("upscale", "in/a.png", "out/", *known)
+    run = command("upscale", "in/a.png", "out/", *known, "--report", "out/{name}-report.png")
+    assert run.status == 1
+    assert "--overwrite" in run.err[0]
+
+
 def test_small_files_run_side_by_side_and_a_large_one_on_every_thread(command, known, monkeypatch):
     saved(Path("in/large.png"), scene(200, 200))
     together, threads, run = threading.Barrier(3, timeout=20), {}, Job.run
