@@ -20,7 +20,8 @@ import numpy as np
 from fastsr.planes import unknown
 from fastsr.raster import Layout
 
-BLOSC = {"cname": "zstd", "clevel": 1}
+BLOSC = {"cname": "lz4", "clevel": 5}  # on shuffled bits: nearly as small as Zstandard on bytes, and far faster
+BIT_SHUFFLE = 2
 Cell = tuple[int, int]  # a chunk's row and column
 
 
@@ -56,7 +57,12 @@ class Chunks:
         if pixels.shape != self.shape:
             pixels = np.pad(pixels, [(0, full - side) for full, side in zip(self.shape, pixels.shape, strict=True)])
         stored = np.ascontiguousarray(pixels.transpose(self._order), self.dtype)
-        packing = {"compressor": BLOSC["cname"], "shuffle": 1, "typesize": self.dtype.itemsize, "numthreads": 1}
+        packing = {
+            "compressor": BLOSC["cname"],
+            "shuffle": BIT_SHUFFLE,
+            "typesize": self.dtype.itemsize,
+            "numthreads": 1,
+        }
         partial, final = self.scratch / uuid.uuid4().hex, self.path(cell)
         partial.write_bytes(imagecodecs.blosc_encode(stored, BLOSC["clevel"], **packing))
         final.parent.mkdir(parents=True, exist_ok=True)

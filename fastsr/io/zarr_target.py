@@ -13,7 +13,7 @@ import zarr
 
 from fastsr.io.errors import FileError
 from fastsr.io.source import Source
-from fastsr.io.zarr_chunks import BLOSC, Chunks
+from fastsr.io.zarr_chunks import BIT_SHUFFLE, BLOSC, Chunks
 from fastsr.io.zarr_image import find_image
 from fastsr.io.zarr_ome import RGB_LABELS, Multiscale, group_attributes, new_multiscale
 
@@ -79,9 +79,9 @@ class ZarrTarget:
 
     def _encoding(self) -> dict[str, Any]:
         if self.zarr_format == 2:
-            blosc = {"id": "blosc", "shuffle": 1, **BLOSC}
+            blosc = {"id": "blosc", "shuffle": BIT_SHUFFLE, **BLOSC}
             return {"compressors": blosc, "order": "C", "chunk_key_encoding": {"name": "v2", "separator": "/"}}
-        settings = {"shuffle": "shuffle", "typesize": self._dtype.itemsize, **BLOSC}
+        settings = {"shuffle": "bitshuffle", "typesize": self._dtype.itemsize, **BLOSC}
         return {"compressors": {"name": "blosc", "configuration": settings}, "dimension_names": self.names}
 
 
