@@ -1,9 +1,12 @@
 """Jobs on a real cluster: two worker processes on loopback."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
+import time
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -115,6 +118,24 @@ def test_a_worker_killed_in_mid_job_changes_nothing(client, address, tmp_path):
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "out.zarr")[:], local(image, tile=16))
     assert len([path for path in (tmp_path / "out.zarr").rglob("*") if path.is_file()]) == 16 * 16 + 1
     client.wait_for_workers(2, timeout=120)
+
+
+def test_a_scheduler_that_dies_ends_the_job_with_one_error(tmp_path):
+    source, server = save(tmp_path / "in.zarr", IMAGE), tmp_path / "scheduler.json"
+    loopback = ["--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", *loopback, "--scheduler-file", server]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            while not (server.exists() and server.read_text().endswith("}")):
+                assert scheduler.poll() is None
+                time.sleep(0.05)
+            with warnings.catch_warnings(), pytest.raises(FileError, match="the same command resumes"):
+                warnings.simplefilter("always")
+                warnings.showwarning = lambda message, *_: "no workers yet" in str(message) and scheduler.kill()
+                upscale(source, tmp_path / "out.zarr", scheduler=json.loads(server.read_text())["address"])
+        finally:
+            scheduler.kill()
+    assert not (tmp_path / "out.zarr").exists()
 
 
 def test_a_scheduler_that_is_not_there_is_refused_before_any_work(tmp_path, monkeypatch):

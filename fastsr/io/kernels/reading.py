@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastsr.io.errors import FileError, decoding, describe
+from fastsr.io.errors import FileError, decoding
 from fastsr.io.kernels import binary
 from fastsr.io.kernels.text import decode, parse_kernels
 from fastsr.options import check_kernels
@@ -44,15 +44,11 @@ def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:
 def _recognise(path: Path) -> tuple[str, Callable[[Path], np.ndarray]]:
     from fastsr.io.reading import recognise
 
-    try:
+    with decoding(path, "kernel"):
         if path.exists() and not path.is_file():
             raise FileError(path, "is a folder, not a kernel" if path.is_dir() else "is not a regular file")
         with path.open("rb") as file:
             start = file.read(128)
-    except FileError:
-        raise
-    except OSError as error:
-        raise FileError(path, describe(error)) from error
     if not start:
         raise FileError(path, "the file is empty")
     if start.startswith(b"\x93NUMPY"):
