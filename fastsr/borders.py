@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastsr.operators import laplacian
 from fastsr_kernels.fourier import Shape
 from fastsr_kernels.prediction import levinson, predict_rows
 
@@ -39,10 +40,12 @@ class Predictor:
         """`variance` is the power spectrum, in the layout of `Fourier`; `order` is how many rows a prediction reads."""
         half, rows = variance.shape
         self.shape = rows, 2 * (half - 1)
-        variance = np.maximum(variance.astype(np.float64), 1e-11 * float(variance.max()))
-        whole = np.concatenate([variance, np.roll(variance[-2:0:-1, ::-1], 1, 1)])
+        slopes = variance.astype(np.float64) * laplacian(self.shape)
+        slopes[0, 0] = (slopes[0, 1] + slopes[1, 0]) / 2
+        slopes = np.maximum(slopes, 1e-7 * slopes.max())
+        whole = np.concatenate([slopes, np.roll(slopes[-2:0:-1, ::-1], 1, 1)])
         self._down, self._across = (
-            _weights(lines, min(order, lines.shape[1] // 2)) for lines in (variance, whole.T[: rows // 2 + 1])
+            _weights(lines, min(order, lines.shape[1] // 2)) for lines in (slopes, whole.T[: rows // 2 + 1])
         )
 
     def fill(self, plane: np.ndarray, rows: int, cols: int) -> None:
@@ -55,10 +58,15 @@ class Predictor:
         _continue(plane.T, cols, self._across)
 
 
-def _weights(variance: np.ndarray, order: int) -> np.ndarray:
-    weights = np.empty((len(variance), order), np.complex128)
-    levinson(np.ascontiguousarray(np.fft.ifft(variance)[:, : order + 1]), weights)
-    weights[0, 0] += 1 - weights[0].sum()  # a constant continues as itself
+def _weights(slopes: np.ndarray, order: int) -> np.ndarray:
+    """Predict the change from row to row, whose spectrum is `slopes`, and add it to a fading copy of the last row.
+
+    Unlike the image's own spectrum, `slopes` has no pole, so the weights don't depend on the plane's size.
+    """
+    change = np.empty((len(slopes), order - 1), np.complex128)
+    levinson(np.ascontiguousarray(np.fft.ifft(slopes)[:, :order]), change)
+    lasting = 1 / (3 - 2 * np.cos(np.linspace(0, np.pi, len(slopes))))[:, None]
+    weights = np.pad(change, [(0, 0), (0, 1)]) + lasting * np.hstack([np.ones_like(lasting), -change])
     return np.ascontiguousarray(np.hstack([weights.T, weights.T.conj()]), np.complex64)  # downwards, then upwards
 
 

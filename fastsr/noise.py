@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,23 +11,29 @@ import numpy as np
 from fastsr.geometry import smooth
 
 BLOCK = 8
+CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
 FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner of the spectrum, at unit gain on noise
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """The standard deviation of a plane's noise, and the root mean square of its gradient, as intensities."""
+    """The standard deviation of a plane's noise, and the root mean square of its gradient, as intensities.
+
+    `blocks` is the share of the noise that JPEG made.
+    """
 
     noise: float
     contrast: float
+    blocks: float = 0.0
 
 
 def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = None, *, jpeg: bool = True) -> Statistics:
     """Measure pieces of one plane whose values are `step` apart. A given `noise` is taken at its word."""
-    if noise is None:
-        compression = jpeg_noise(planes[0], step) if jpeg and step > 1 / 256 else 0.0
-        noise = max(float(np.hypot(white_noise(planes), compression)), step / 12**0.5)
-    return Statistics(noise, contrast(planes))
+    if noise is not None:
+        return Statistics(noise, contrast(planes))
+    compression = jpeg_noise(planes[0], step) if jpeg and step > 1 / 256 else 0.0
+    noise = max(float(np.hypot(white_noise(planes), compression)), step / 12**0.5)
+    return Statistics(noise, contrast(planes), compression and compression / noise)
 
 
 def blocks(plane: np.ndarray) -> np.ndarray:
@@ -45,8 +52,10 @@ def white_noise(planes: Sequence[np.ndarray]) -> float:
         inner = blocks(plane[2:-2, 2:-2])
         if np.isfinite(inner).any():
             clipped = ((inner == np.nanmin(inner)) | (inner == np.nanmax(inner))).mean(1) > 0.2
-            energy = np.square(blocks(smooth(plane, FINEST)[2:-2, 2:-2])).mean(1)
-            energies.append(energy[np.isfinite(energy) & ~clipped])
+            detail = np.square(blocks(smooth(plane, FINEST)[2:-2, 2:-2]))
+            counts = np.isfinite(detail).sum(1)
+            usable = (counts >= max(1, 0.6 * np.median(counts[counts > 0]) if counts.any() else 1)) & ~clipped
+            energies.append(np.nansum(detail[usable], 1) / counts[usable])
     if not sum(map(len, energies)):
         return 0.0
     return 1.48 * float(np.sqrt(np.quantile(np.concatenate(energies), 0.05)))  # unbiased on pure noise
@@ -73,26 +82,33 @@ def _seam(plane: np.ndarray) -> int:
 
 def _quantiser(cells: np.ndarray) -> float:
     """The lattice step of the lowest cosine coefficients, or 0 unless most of them have one."""
+    basis, steps, tests = _lattices()
+    found = []
+    for coefficients in np.abs(np.einsum("bp,cp->cb", cells, basis)):
+        counts = np.bincount((4 * coefficients[coefficients < 256]).astype(np.intp), minlength=1024)
+        total, score = np.einsum("tsv,v->ts", tests, counts.astype(np.float32))
+        passed = score > np.maximum(0.2 * total, 2.5 * np.sqrt(total))
+        found.append(steps[(score * passed).argmax()] if passed.any() else 0)
+    return float(np.median(found))
+
+
+@functools.cache
+def _lattices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Five cosine patterns; the steps to try; and for each step, which quarter-level sizes count and how they agree."""
     cosines = np.cos(np.pi * np.outer(range(3), np.arange(BLOCK) + 0.5) / BLOCK)
     cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    basis = np.array([np.outer(cosines[y], cosines[x]).ravel() for y, x in ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0))])
-    steps, sizes = np.arange(2, 81)[:, None], (np.arange(1024) + 0.5) / 4
-    counted = sizes > steps / 2  # zero lies on every lattice
-    agreement = np.cos(2 * np.pi * sizes / steps) * counted
-    found = []
-    for coefficients in np.abs(np.einsum("bp,cp->cb", cells, basis.astype(np.float32))):
-        counts = np.bincount((4 * coefficients[coefficients < 256]).astype(np.intp), minlength=1024)
-        total, score = (counted * counts).sum(1), (agreement * counts).sum(1)
-        passed = score > np.maximum(0.3 * total, 3 * np.sqrt(total))
-        found.append(steps[(score * passed).argmax(), 0] if passed.any() else 0)
-    return float(np.median(found))
+    basis = [np.outer(cosines[y], cosines[x]).ravel() for y, x in ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0))]
+    steps, sizes = np.arange(2, 81), (np.arange(1024) + 0.5) / 4
+    counted = sizes > steps[:, None] / 2  # zero lies on every lattice
+    agreement = np.cos(2 * np.pi * sizes / steps[:, None]) * counted
+    return np.array(basis, np.float32), steps, np.array([counted, agreement], np.float32)
 
 
 def contrast(planes: Sequence[np.ndarray]) -> float:
     """The root mean square of the gradient after a slight smoothing, which keeps most of the noise out of it."""
     total, count = 0.0, 0
     for plane in planes:
-        soft = smooth(plane, np.array([0.015, 0.219, 0.532, 0.219, 0.015]))
+        soft = smooth(plane, CONTRAST_PROFILE)
         energy = np.square(soft[1:, :-1] - soft[:-1, :-1]) + np.square(soft[:-1, 1:] - soft[:-1, :-1])
         live = energy > 0  # neither missing nor blank
         total, count = total + float(energy.sum(where=live)), count + int(live.sum())

@@ -80,13 +80,13 @@ class ExactSolve:
     division for each small frequency (Zhao, Wei, Basarab, Dobigeon, Kouamé and Tourneret, 2016).
     """
 
-    def __init__(self, blur: np.ndarray, covariance: np.ndarray, weight: float, scale: int) -> None:
+    def __init__(self, blur: np.ndarray, covariance: np.ndarray, weight: float | np.ndarray, scale: int) -> None:
         self.blur, self.covariance = blur, covariance
         self.scale, self.signal = scale, decimated(covariance * blur.conj(), blur, scale).real.copy()
         self.reweigh(weight)
 
-    def reweigh(self, weight: float) -> None:
-        """Change the weight of the data, at the cost of one pass over the small spectrum."""
+    def reweigh(self, weight: float | np.ndarray) -> None:
+        """Change the weight of the data, which may differ from one small frequency to another."""
         self.variance = self.signal + np.float32(self.scale**2 / weight)
         self.damping = 1 / self.variance
 

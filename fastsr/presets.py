@@ -68,7 +68,18 @@ class PaperPreset:
 
 @dataclass(frozen=True, kw_only=True)
 class RobustPreset:
-    """The default estimator."""
+    """The default estimator. It sets its own thresholds and weights, so these only trade time for care.
+
+    Attributes
+    ----------
+    alternations
+        Image and kernel steps on each level of the pyramid.
+    crops
+        How many crops of a large image the kernel is fitted to, up to 9.
+    """
+
+    alternations: int = 4
+    crops: int = 4
 
     def __post_init__(self) -> None:
         _check_numbers(self, ())

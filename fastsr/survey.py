@@ -169,7 +169,7 @@ def _given(options: Options, layout: Layout) -> list[Estimate]:
                 f"the kernel is off centre by {down:+.1f} pixels down and {right:+.1f} right, so the result will shift"
                 " the other way; it may be in the KernelGAN or USRNet convention"
             )
-    return [Estimate(kernel, confidence=1.0, given=True) for kernel in kernels]
+    return [Estimate(kernel) for kernel in kernels]
 
 
 def _region(raster: Raster, region: Sequence[int]) -> Box:

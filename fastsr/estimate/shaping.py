@@ -51,3 +51,23 @@ def centred(kernel: np.ndarray, side: int) -> np.ndarray:
         kernel *= np.exp(-np.einsum("a,ayx->yx", np.linalg.solve(spread, centroid(kernel)), offsets).clip(-1, 1))
         kernel /= kernel.sum()
     return kernel.astype(np.float32)
+
+
+def recentred(kernel: np.ndarray) -> np.ndarray:
+    """`kernel` moved by whole taps, which blurs nothing, to bring its centroid nearest its origin."""
+    down, right = np.rint(centroid(kernel)).astype(int)
+    if not (down or right):
+        return kernel
+    side = len(kernel)
+    moved = np.pad(kernel, side)[side + down : 2 * side + down, side + right : 2 * side + right]
+    return normalised(moved) if moved.any() else kernel
+
+
+def width(kernel: np.ndarray, spill: float) -> float:
+    """The side of the square about the centroid that holds all but `spill` of the kernel's mass."""
+    down, across = (
+        np.abs(tap_offsets(side) - centre) for side, centre in zip(kernel.shape, centroid(kernel), strict=True)
+    )
+    reach = np.maximum(down[:, None], across).ravel()
+    order = np.argsort(-reach, kind="stable")
+    return 2 * float(reach[order[np.searchsorted(kernel.ravel()[order].cumsum(), spill)]]) + 1

@@ -10,7 +10,8 @@ import numpy as np
 from fastsr.estimate import Estimate
 from fastsr.noise import Statistics
 from fastsr.options import Options
-from fastsr.solvers.variational import VariationalSolver
+from fastsr.presets import PaperPreset
+from fastsr.solvers.weights import chroma_solver, polished_solver, sparse_solver
 
 
 class PlaneSolver(Protocol):
@@ -26,13 +27,25 @@ class PlaneSolver(Protocol):
 def choose_solvers(
     options: Options, estimates: Sequence[Estimate], statistics: Sequence[Statistics], *, colour: bool
 ) -> tuple[PlaneSolver, ...]:
-    solvers = []
-    for index, measured in enumerate(statistics):
-        kernel, edge = estimates[index % len(estimates)].kernel, 4 * measured.contrast + 1e-3
-        penalty = max(8 * (measured.noise / edge) ** 2, 1e-4) / options.scale
-        chroma = colour and index in (1, 2)
-        halo = max(kernel.shape) // options.scale + 8
-        solvers.append(
-            VariationalSolver(kernel, options.scale, 0.01 if chroma else penalty, edge / 4, 0 if chroma else 5, halo)
-        )
-    return tuple(solvers)
+    """A solver for each plane. In colour, the second and third planes are chroma."""
+    chroma = chroma_solver(estimates[0], options.scale, statistics[0], options.strength) if colour else None
+    return tuple(
+        chroma if chroma and index in (1, 2) else _solver(options, estimates[index % len(estimates)], measured)
+        for index, measured in enumerate(statistics)
+    )
+
+
+def _solver(options: Options, found: Estimate, measured: Statistics) -> PlaneSolver:
+    method = options.method or ("tv" if isinstance(options.parameters, PaperPreset) else "robust")
+    scale, strength = options.scale, options.strength
+    if method == "robust":
+        return polished_solver(found, scale, measured, strength)
+    if method in ("tv", "hyper-laplacian"):
+        return sparse_solver(found, scale, measured, strength, 1.0 if method == "tv" else options.exponent)
+    from fastsr.guides.storage import read_model
+    from fastsr.solvers.learned import learned_solver
+
+    # With a guide and a method of different kinds, the model may be the guide's.
+    guiding = options.model is not None and read_model(options.model, scale).guide == options.guide != method
+    model = None if guiding else options.model
+    return learned_solver(method, found.kernel, scale, measured.noise / strength, model, contrast=measured.contrast)

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import functools
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastsr.borders import Predictor
-from fastsr.operators import ExactSolve, laplacian, transfer
+from fastsr.operators import ExactSolve, decimated, laplacian, squared, transfer
 from fastsr.splitting import GradientSplit
-from fastsr_kernels.fourier import Shape, borrow, fast_side
+from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 from fastsr_kernels.spectra import scale_spectrum
 
-RELAX = 1.8  # over-relaxation nearly halves the iterations
+RELAX = 1.8  # over-relaxation nearly halves the iterations, on a convex problem
+MENDING_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class VariationalSolver:
-    """Minimise |DKu - o|² / 2 + weight Σ |∇u|^exponent by ADMM, with an exact linear step.
+    """Minimise |DKu - o|² / 2 + penalty threshold² Σ |∇u / threshold|^exponent by ADMM, with an exact linear step.
 
-    `threshold` is the gradient length below which one step smooths; it sets the penalty, and so only the speed of
-    convergence. With no iterations the result is the Wiener filter of that penalty.
+    With no iterations the result is the Wiener filter of that penalty. `doubt` is the variance of the error in the
+    kernel's spectrum. That error times the image is more noise, shaped like the image, and it caps the gain.
     """
 
     kernel: np.ndarray
@@ -33,33 +34,78 @@ class VariationalSolver:
     iterations: int
     halo: int
     exponent: float = 1.0
+    doubt: float = 0.0
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+        rows, cols = (side * self.scale for side in small.shape)
+        return next(
+            image[:rows, :cols].copy()
+            for step, image in enumerate(self.iterates(small, missing))
+            if step == self.iterations
+        )
+
+    def iterates(self, small: np.ndarray, missing: np.ndarray | None) -> Iterator[np.ndarray]:
+        """The Wiener image, then each iteration's, on a larger periodic plane that the next one overwrites."""
         rows, cols = small.shape
         shape = fast_side(rows + self.halo, self.scale), fast_side(cols + self.halo, self.scale)
         solve, predictor = _prepare(self, shape)
         with borrow(shape) as fft:
             fft.source[:rows, :cols] = small
             predictor.fill(fft.source, rows, cols)
+            if missing is not None:
+                _mend(fft, missing, solve.damping)
             observed = fft.forward() * np.float32(1 / fft.size)
         with borrow((shape[0] * self.scale, shape[1] * self.scale)) as fft:
-            split = GradientSplit(fft, SOFT, relax=RELAX)
+            convex = self.exponent == 1
+            split = (
+                GradientSplit(fft, SOFT, relax=RELAX)
+                if convex
+                else GradientSplit(fft, TABLE, table=_kept(self.exponent))
+            )
             fft.spectrum.fill(0)
             for step in range(self.iterations + 1):
                 if step:
                     split(self.threshold)
                     scale_spectrum(fft.forward(), solve.covariance)
                 solve(fft.spectrum, observed)
-                fft.inverse()
-            return fft.image[: rows * self.scale, : cols * self.scale].copy()
+                yield fft.inverse()
+
+
+@functools.lru_cache(maxsize=12)  # luma and chroma, on the shapes of two rows of tiles
+def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, Predictor]:
+    scale = solver.scale
+    with borrow((shape[0] * scale, shape[1] * scale)) as fft:
+        blur = transfer(fft, solver.kernel, scale)
+    covariance = 1 / (fft.size * laplacian(fft.shape))
+    weight = np.full((1, 1), fft.size / solver.penalty, np.float32)
+    if solver.doubt:  # a kernel's sum is known, so its error vanishes where it passes everything
+        lost = np.maximum(1 - squared(blur), 0) * covariance
+        weight = 1 / (1 / weight + solver.doubt * decimated(lost.astype(np.complex64), np.ones_like(blur), scale).real)
+    solve = ExactSolve(blur, covariance, weight, scale)
+    return solve, Predictor(solve.variance, solver.halo)
+
+
+def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:
+    """Move the missing pixels of `fft.source` towards their most likely values, by accelerated gradient descent.
+
+    The first steps remove just the frequencies that deconvolution would amplify into ringing.
+    """
+    holes, gain = np.nonzero(missing), precision / (precision.max() * fft.size)
+    values = fft.source[holes]
+    for step in range(MENDING_STEPS):
+        scale_spectrum(fft.forward(), gain)
+        values, last = fft.source[holes] - fft.inverse()[holes], values
+        fft.source[holes] = values + step / (step + 3) * (values - last)
 
 
 @functools.lru_cache(maxsize=8)
-def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, Predictor]:
-    with borrow((shape[0] * solver.scale, shape[1] * solver.scale)) as fft:
-        blur, curvature = transfer(fft, solver.kernel, solver.scale), laplacian(fft.shape)
-    curvature[0, 0] = 1e-3 * min(curvature[0, 1], curvature[1, 0])  # the mean is all but free
-    solve = ExactSolve(blur, 1 / (fft.size * curvature), fft.size / solver.penalty, solver.scale)
-    variance = solve.variance.copy()
-    variance[0, 0] = 2 * max(variance[0, 1], variance[1, 0])
-    return solve, Predictor(variance, solver.halo)
+def _kept(exponent: float) -> np.ndarray:
+    """The share of a gradient that the proximal map of |z|^exponent keeps, by its length, found by search.
+
+    The exact map jumps from 0, and would blow rounding up into visible differences between tiles. A ramp bridges that.
+    """
+    lengths, shares = np.arange(1, 16 * TABLE_STEPS)[:, None] / TABLE_STEPS, np.linspace(0, 1, 513)
+    best = shares[((lengths * (1 - shares)) ** 2 / 2 + (lengths * shares) ** exponent).argmin(1)]
+    jump = lengths[(best > 0).argmax(), 0] * (1 - best[best > 0][0] / 2)
+    best = np.minimum(best, np.maximum(1.5 * (1 - jump / lengths[:, 0]), 0))
+    return np.append(0, best).astype(np.float32)

@@ -16,9 +16,13 @@ class Tile:
 
     @classmethod
     def around(cls, core: Box, halo: int, shape: tuple[int, ...]) -> Tile:
-        """The tile that reads `halo` pixels around `core`, as far as the frame allows."""
+        """The tile that reads `halo` pixels around `core`, as far as the frame allows.
+
+        Its window starts on an even row and column, so that a solver's 2 × 2 cells line up from tile to tile.
+        """
         rows, cols = (
-            slice(max(0, s.start - halo), min(side, s.stop + halo)) for s, side in zip(core, shape, strict=False)
+            slice(max(0, span.start - halo) // 2 * 2, min(side, span.stop + halo))
+            for span, side in zip(core, shape, strict=False)
         )
         return cls(core, (rows, cols))
 

@@ -1,0 +1,58 @@
+"""Whether an image can say anything about its blur, and which of its pixels to believe."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastsr.geometry import smooth
+from fastsr.noise import white_noise
+from fastsr.planes import filled
+
+SMALLEST_SIDE, FEWEST_PIXELS = 16, 600
+BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
+NOISE_GAIN = float(np.square(np.convolve(BINOMIAL, [1, 0, -1])).sum() * np.square(BINOMIAL).sum())
+
+
+def lack(planes: Sequence[np.ndarray]) -> str:
+    """Why these crops cannot show a blur, or "" if they can."""
+    if min(planes[0].shape) < SMALLEST_SIDE:
+        return "it is too small"
+    slopes = np.hstack([_slopes(plane) for plane in planes])
+    if slopes.shape[1] < FEWEST_PIXELS // 4:
+        return "too few of its pixels hold data"
+    weaker, stronger = np.linalg.eigvalsh(np.einsum("ap,bp->ab", slopes, slopes, dtype=float) / slopes.shape[1])
+    if stronger < 1e-12:
+        return "it is flat"
+    noise = NOISE_GAIN * white_noise(planes) ** 2
+    if weaker + stronger < 3.5 * noise:
+        return "it shows nothing but noise"
+    if weaker - 1.3 * noise < 0.01 * stronger:
+        return "its edges all run one way"
+    return ""
+
+
+def _slopes(plane: np.ndarray) -> np.ndarray:
+    """The smoothed gradients at every other pixel, less their mean, since a ramp looks the same under any blur."""
+    known = np.isfinite(plane)
+    soft = smooth(filled(plane, float(plane.mean(where=known)) if known.any() else 0.0), BINOMIAL)
+    slopes = np.array([soft[4:-2:2, 3:-3:2] - soft[2:-4:2, 3:-3:2], soft[3:-3:2, 4:-2:2] - soft[3:-3:2, 2:-4:2]])
+    slopes = slopes[:, known[3:-3:2, 3:-3:2]]
+    return slopes - slopes.sum(1, keepdims=True) / max(1, slopes.shape[1])
+
+
+def believable(plane: np.ndarray) -> np.ndarray:
+    """Where the plane was measured, and is not near a small clipped highlight.
+
+    Clipping gives a lamp's blurred trail sharp edges. The rim of a large white area is kept: it is often the best edge.
+    """
+    known = np.isfinite(plane)
+    clipped = plane >= plane.max(initial=-np.inf, where=known) - 0.004
+    if clipped.mean() > 2e-4:
+        solid = smooth(clipped, np.ones(9) / 9) > 0.9
+        thin = clipped & ~(smooth(solid, np.ones(21)) > 0)
+        near = smooth(thin, np.ones(5)) > 0
+        if near.mean() < 0.25:
+            known &= ~near
+    return known

@@ -1,0 +1,1 @@
+"""Trains the shipped networks: `python -m fastsr.learning`. It needs PyTorch, which nothing else in fastsr does."""

@@ -1,0 +1,47 @@
+"""Runs the robust estimator on made-up cases, and records each of its steps beside the true kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr import noise
+from fastsr.estimate.blend import Ballot
+from fastsr.estimate.level import Crop
+from fastsr.estimate.pyramid import Stage, stages
+from fastsr.estimate.robust import Guess, refine
+from fastsr.estimate.shaping import gaussian
+from fastsr.guides import make_guide
+from fastsr.learning.blurs import draw_blur
+from fastsr.learning.cases import Studio
+from fastsr.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """`noise` is the true variance over that of the true gradient. `found` is the last guess."""
+
+    scale: int
+    truth: np.ndarray
+    noise: float
+    steps: list[tuple[Stage, Ballot]]
+    found: Guess
+
+
+def play(studio: Studio, network: Network) -> Episode:
+    """Each step starts from the network's own last kernel, so it learns to mend the mistakes that it makes."""
+    rng = studio.rng
+    scale, extent = 1 + (rng.random() < 0.72), 31 if rng.random() < 0.9 else 45
+    reach, side = 1.5 if extent > 31 and rng.random() < 0.7 else 1, int(rng.choice([128, 176, 224, 256, 288, 352]))
+    case = studio.case(side, draw_blur(rng, scale, reach), scale, photos=0.2)
+    crops = [Crop(case.small, make_guide(case.small, scale, "anr"), np.ones(case.small.shape, bool))]
+    sigma, plan, steps = noise.measure([case.small], 1 / 255).noise, stages(scale, extent, 6), []
+    plan = plan[rng.integers(2) + (side < 200) :]
+    guess = Guess(gaussian(0.6, 5), plan[0].zoom)
+    for stage in plan:
+        made = list(refine(crops, sigma, guess, stage, int(rng.integers(3, 7) + (stage.depth == 0)), network))
+        guess = made[-1][0]
+        steps += [(stage, Ballot(given.maps.astype(np.float16), given.state)) for _, given in made]
+    slope = sum(float(np.square(np.diff(case.truth, axis=axis)).mean()) for axis in (0, 1))
+    return Episode(scale, case.kernel, case.noise**2 / (slope + 1e-8), steps, guess)

@@ -1,0 +1,58 @@
+"""The default reconstruction: total variation, then a small network that mends what total variation gets wrong.
+
+At each pixel the network moves the result towards the Wiener image (to bring back texture), towards the bicubic one
+(to take out ringing) or towards its neighbours (to take out steps), and adds a small correction. It was trained for
+least squared error, so where the input leaves a choice it gives the mean, and makes up no texture.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.geometry import resize
+from fastsr.network import feature_map, shipped
+from fastsr.solvers.variational import VariationalSolver
+from fastsr_kernels.cells import apply_cells, describe_cells
+
+
+@dataclass(frozen=True, eq=False)
+class PolishedSolver:
+    """`unit` is the sharp image's typical gradient, and `state` is what the network knows of the noise and the blur.
+
+    The network's cells are 2 × 2, so tiles agree only if their windows start on even rows and columns.
+    """
+
+    base: VariationalSolver
+    unit: float
+    state: np.ndarray
+
+    @property
+    def halo(self) -> int:
+        return self.base.halo
+
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+        image, linear, plain = self.drafts(small, missing)
+        features = self.describe(image, linear, plain)
+        verdict = shipped("polish")(features, plain.shape[1] // 2, self.state)
+        apply_cells(plain, linear, image, verdict, self.unit)
+        return np.ascontiguousarray(plain[: self.base.scale * small.shape[0], : self.base.scale * small.shape[1]])
+
+    def drafts(self, small: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The total variation, Wiener and bicubic images. The last has even sides, and the others are larger."""
+        plain = resize(small, self.base.scale)
+        if plain.shape[0] % 2 or plain.shape[1] % 2:
+            plain = np.pad(plain, [(0, side % 2) for side in plain.shape], "edge")
+        linear, image = (
+            plane[: plain.shape[0] + 1, : plain.shape[1] + 1].copy()
+            for step, plane in enumerate(self.base.iterates(small, missing))
+            if step in (0, self.base.iterations)
+        )
+        return image, linear, plain
+
+    def describe(self, image: np.ndarray, linear: np.ndarray, plain: np.ndarray) -> np.ndarray:
+        """The network's input."""
+        features = feature_map(plain.shape[0] // 2, plain.shape[1] // 2, 16)
+        describe_cells(features, image, linear, plain, 1 / self.unit)
+        return features
