@@ -6,6 +6,7 @@ It prints Markdown tables, and writes them and three pictures to OUT.
 import argparse
 import itertools
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -164,6 +165,7 @@ def main():
         args.out.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
         parser.error(str(error))
+    warnings.simplefilter("ignore", fastsr.FastsrWarning)  # some of these kernels are meant to be poor
     tables = []
     for experiment in (figures_1_and_2, tables_1_and_2, motion_blur):
         for text in experiment(photos, args.out):
