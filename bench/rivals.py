@@ -54,7 +54,7 @@ def numpy_tv(small, kernel, scale, weight, iterations=40):
         loops.decimate(predicted, spectrum, blur)
         large, observed = (fft.irfft2(each.T, norm="forward") for each in (spectrum, predicted))
         observed[_frame(small)] = small
-        loops.split_gradient(large, dual, dual, pull, SOFT, threshold, 1.0, None)
+        loops.split_gradient(large, dual, False, pull, SOFT, threshold, 1.0, None)
     return large[_frame(small, scale)].clip(0, 1)
 
 

@@ -9,14 +9,17 @@ from fastsr_kernels.fourier import Shape
 from fastsr_kernels.prediction import levinson, predict_rows
 
 
-def _fade(count: int) -> np.ndarray:
-    """A column that rises smoothly from 0 to 1."""
-    return (np.sin(np.pi / 2 * np.arange(1, count + 1) / (count + 1)) ** 2).astype(np.float32)[:, None]
+def _fade(count: int, passes: int) -> np.ndarray:
+    """A column that rises smoothly from 0 to 1. A second pass keeps it flat for longer at both ends."""
+    fade = np.arange(1, count + 1, dtype=np.float32)[:, None] / (count + 1)
+    for _ in range(passes):
+        fade = np.sin(np.pi / 2 * fade) ** 2
+    return fade
 
 
-def _bridge(plane: np.ndarray, known: int) -> None:
+def _bridge(plane: np.ndarray, known: int, passes: int = 1) -> None:
     """Fill the rows after the first `known` by fading the last of them into the first."""
-    plane[known:] = plane[known - 1] + _fade(len(plane) - known) * (plane[0] - plane[known - 1])
+    plane[known:] = plane[known - 1] + _fade(len(plane) - known, passes) * (plane[0] - plane[known - 1])
 
 
 def faded(image: np.ndarray, shape: Shape) -> np.ndarray:
@@ -52,7 +55,7 @@ class Predictor:
         """Fill everything outside the top-left `rows` × `cols` of `plane`."""
         edges = np.unique(np.r_[: min(rows, len(self._down)), max(0, rows - len(self._down)) : rows])
         strip = plane[edges]
-        _bridge(strip.T, cols)
+        _bridge(strip.T, cols, 2)
         plane[edges] = strip
         _continue(plane, rows, self._down)
         _continue(plane.T, cols, self._across)
@@ -80,4 +83,4 @@ def _continue(plane: np.ndarray, known: int, weights: np.ndarray) -> None:
     lines[:order] = np.fft.rfft(plane[np.stack([known - 1 - nearest, nearest], 1)])
     predict_rows(lines.reshape(len(lines), -1), weights)
     down, up = lines[order:, 0], lines[order:, 1][::-1]
-    plane[known:] = np.fft.irfft(down + _fade(gap) * (up - down), cols)
+    plane[known:] = np.fft.irfft(down + _fade(gap, 2) * (up - down), cols)

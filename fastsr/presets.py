@@ -79,7 +79,7 @@ class RobustPreset:
     """
 
     alternations: int = 4
-    crops: int = 4
+    crops: int = 3
 
     def __post_init__(self) -> None:
         _check_numbers(self, ())

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -79,17 +81,16 @@ def _information(window: np.ndarray, missing: np.ndarray) -> float:
     """The strength of the edges in their weaker direction, at half resolution so that noise counts for little."""
     rows, cols = (side // 2 * 2 for side in window.shape[:2])
     with np.errstate(all="ignore"):
-        grey = np.zeros((rows, cols))
-        for index in range(window.shape[2]):
-            grey += window[:rows, :cols, index]
-            grey[missing[:rows, :cols, index]] = np.nan
-        half = grey[::2] + grey[1::2]
-        half = half[:, ::2] + half[:, 1::2]
+        tall = np.add(window[:rows:2], window[1:rows:2], dtype=np.float32 if window.itemsize < 4 else np.float64)
+        if missing.any():
+            tall[missing[:rows:2] | missing[1:rows:2]] = np.nan
+        half = functools.reduce(np.add, (tall[:, side:cols:2, c] for side in (0, 1) for c in range(window.shape[2])))
         half[half == np.fmin.reduce(half, None, initial=np.inf)] = np.nan  # the edge of a blank margin is not a blur
-        down, across = np.nan_to_num([half[2:, 1:-1] - half[:-2, 1:-1], half[1:-1, 2:] - half[1:-1, :-2]])
-        first, second, mixed = (float((a * b).sum()) for a, b in ((down, down), (across, across), (down, across)))
-        weaker = (first + second) / 2 - np.hypot((first - second) / 2, mixed)
-    return float(np.nan_to_num(weaker + 0.01 * (first + second)))
+        slopes = np.array([half[2:, 1:-1] - half[:-2, 1:-1], half[1:-1, 2:] - half[1:-1, :-2]])
+        slopes[np.isnan(slopes)] = 0
+        (first, mixed), (_, second) = np.einsum("ayx,byx->ab", slopes, slopes).tolist()
+    score = (first + second) * 0.51 - math.hypot((first - second) / 2, mixed)
+    return score if math.isfinite(score) else 0.0
 
 
 def find_content(raster: Raster, layout: Layout) -> Box:

@@ -16,22 +16,18 @@ class GradientSplit:
 
     def __init__(self, fft: Fourier, rule: int, *, relax: float = 1.0, table: np.ndarray = _NO_TABLE) -> None:
         self.fft, self.rule, self.relax, self.table = fft, rule, relax, table
-        self._duals = list(np.empty((2, 2, *fft.shape), np.float32))  # two, since bands read their neighbour's row
-        self._started = False
+        self._dual, self._fresh = np.empty((2, *fft.shape), np.float32), True
 
     def restart(self) -> None:
         """Forget the dual variable."""
-        self._started = False
+        self._fresh = True
 
     def __call__(self, threshold: float) -> None:
-        dual, next_dual = self._duals
-        self._duals.reverse()
-        past = dual if self._started else _NO_FIELD
         fft, relax = self.fft, float(self.relax)
-        split_gradient(fft.image, past, next_dual, fft.source, self.rule, float(threshold), relax, self.table)
-        self._started = True
+        split_gradient(fft.image, self._dual, self._fresh, fft.source, self.rule, float(threshold), relax, self.table)
+        self._fresh = False
 
 
 def split_without_dual(fft: Fourier, rule: int, threshold: float) -> None:
     """A half-quadratic step: leave ∇ᵀ prox(∇ `fft.image`) in `fft.source`."""
-    split_gradient(fft.image, _NO_FIELD, _NO_FIELD, fft.source, rule, float(threshold), 1.0, _NO_TABLE)
+    split_gradient(fft.image, _NO_FIELD, True, fft.source, rule, float(threshold), 1.0, _NO_TABLE)

@@ -43,7 +43,7 @@ class Estimate:
 
 def crop_side(options: Options) -> int:
     """The side of a crop, in input pixels: room for several of the widest kernels."""
-    return max(384 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale)
+    return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale)
 
 
 def estimate(

@@ -36,7 +36,7 @@ class Equations:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What one crop says: equations from three sets of edges, and the change in the kernel that its texture asks for."""
+    """What one crop says: equations from three sets of edges, and the change that its texture asks of the kernel."""
 
     equations: tuple[Equations, ...]
     texture: np.ndarray
@@ -80,13 +80,8 @@ class RobustLevel:
     def examine(self, kernel: np.ndarray) -> Evidence:
         """Deconvolve by `kernel`, linearly and then under the ℓ0 prior, and compare the results with the picture."""
         fft, side = self.fft, len(kernel)
-        penalty = 0.01 + (self.noise / (2 * self.contrast)) ** 2
-        self.solve = ExactSolve(transfer(fft, kernel, self.step), self.covariance, self._weight(penalty), self.step)
-        fft.spectrum.fill(0)
-        self.solve(fft.spectrum, self.observed)
-        linear, start = fft.spectrum.copy(), fft.inverse().copy()
-        self.unit = float(np.sqrt(self._weighed(self.trust, 0)[0] / (self.trust.sum() + 1))) + 1e-7
-        noise = self.noise / self.unit
+        self._deconvolve(kernel, 0.01)
+        linear, start, noise = fft.spectrum.copy(), fft.image.copy(), self.noise / self.unit
         texture = self._texture(linear, side)
 
         passed = self.solve.signal * self.curvature * np.float32(fft.size)
@@ -101,6 +96,21 @@ class RobustLevel:
         whole[: self.picture.shape[0], : self.picture.shape[1]] = self.picture
         self.observed = self.small.analyse(whole)
         return Evidence((bold, *fine), texture, noise)
+
+    def density(self, kernel: np.ndarray) -> float:
+        """The mean logarithm of the deconvolved image's squared gradient: low for clean edges, and high for ringing."""
+        self._deconvolve(kernel, 0.004)
+        logarithms = np.log(np.square(self.field / np.float32(self.unit)).sum(0) + np.float32(0.03))
+        return float((logarithms * self.trust).sum() / (self.trust.sum() + 1))
+
+    def _deconvolve(self, kernel: np.ndarray, least_penalty: float) -> None:
+        """Leave the Wiener image in `fft`, its gradient in `field`, and its typical gradient in `unit`."""
+        fft, penalty = self.fft, least_penalty + (self.noise / (2 * self.contrast)) ** 2
+        self.solve = ExactSolve(transfer(fft, kernel, self.step), self.covariance, self._weight(penalty), self.step)
+        fft.spectrum.fill(0)
+        self.solve(fft.spectrum, self.observed)
+        fft.inverse()
+        self.unit = float(np.sqrt(self._weighed(self.trust, 0)[0] / (self.trust.sum() + 1))) + 1e-7
 
     def _weight(self, penalty: float) -> float:
         return self.step**2 * self.fft.size / penalty
@@ -160,7 +170,7 @@ class RobustLevel:
 
 
 def _isolation(slopes: np.ndarray, window: int, floor: float) -> np.ndarray:
-    """Near 1 on a lone edge, and near 0 on stripes and texture, whose gradients cancel in a window (Xu and Jia, 2010)."""
+    """Near 1 on a lone edge, and near 0 on stripes and texture, whose gradients cancel (Xu and Jia, 2010)."""
     box = np.ones(window) / window
     down, across, length = (smooth(plane, box) for plane in (*slopes, np.sqrt(np.square(slopes).sum(0))))
     return (np.sqrt(down * down + across * across) / (length + np.float32(floor)) + np.float32(0.02)) ** np.float32(1.5)

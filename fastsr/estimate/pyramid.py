@@ -20,7 +20,7 @@ class Stage:
     decimation: int
 
 
-def stages(finest: int, extent: int, coarsest: int = 8) -> list[Stage]:
+def stages(finest: int, extent: int, coarsest: float = 8) -> list[Stage]:
     """The levels for a kernel of `extent` taps on a grid `finest` times the input's, down to about `coarsest` taps."""
     deepest = max(0, round(2 * math.log2(extent / coarsest)))
     return [

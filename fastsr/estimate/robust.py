@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def refine(
     with ExitStack() as stack:
         levels = [RobustLevel(stack, crop, stage, noise) for crop in crops]
         for step in range(steps):
-            evidence = parallel_map(lambda level, kernel=kernel: level.examine(kernel), levels)
+            evidence = parallel_map(partial(RobustLevel.examine, kernel=kernel), levels)
             given = ballot(evidence, kernel, stage, step)
             kernel, loss = blend(network, given)
             kernel = recentred(kernel)

@@ -1,18 +1,27 @@
-"""The robust estimator's schedule: one pass for most images, and further ones where its result is in doubt."""
+"""The robust estimator's schedule: one climb up the pyramid for most images, and more where its result is in doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import itertools
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from fastsr.estimate.edges import RobustLevel
 from fastsr.estimate.level import Crop
 from fastsr.estimate.pyramid import Stage, stages
 from fastsr.estimate.robust import Guess, refine
-from fastsr.estimate.shaping import gaussian
+from fastsr.estimate.shaping import gaussian, normalised, regridded, width
 from fastsr.network import shipped
 from fastsr.presets import RobustPreset
 
 USUAL_EXTENT = 31  # taps on the finest grid; the network was trained on about this many
+LARGEST_AREA = 250  # taps; a finer level can add nothing to a kernel that would cover more
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +34,72 @@ class Search:
     limit: int
     preset: RobustPreset
     tick: Callable[[int, int], None]
+    _levels_done: Iterator[int] = field(default_factory=itertools.count)
 
     def run(self) -> Guess:
-        return self.climb(stages(self.finest, min(USUAL_EXTENT, self.limit)))
+        """Climb once. Then, the higher the expected loss, the more ways out of a false minimum are tried."""
+        best = self._fresh(USUAL_EXTENT, 8)
+        retries: list[tuple[float, Callable[[Guess], Guess | None]]] = [
+            (0.75, self._longer),
+            (0.75, lambda guess: self._turned(guess, 15)),
+            (1.3, lambda _: self._fresh(23, 5.5)),
+            (1.8, lambda guess: self._turned(guess, 11)),
+            (2.5, lambda _: self._fresh(37, 5.5)),
+            (2.5, lambda guess: self._turned(guess, 15)),
+        ]
+        for done, (worth, retry) in enumerate(retries):
+            if best.loss > worth and (other := retry(best)):
+                log.debug("retry %d: a loss of %.2f against %.2f", done, other.loss, best.loss)
+                best = other if self._beats(other, best) else best
+        # Too wide a kernel rings, and too narrow a one is only soft. So the skirt goes, and more of it in doubt.
+        return replace(best, kernel=normalised(best.kernel - min(0.008 + 0.008 * best.loss, 0.1) * best.kernel.max()))
 
-    def climb(self, plan: Sequence[Stage], guess: Guess | None = None, extra: int = 0) -> Guess:
+    def _fresh(self, extent: int, coarsest: float) -> Guess:
+        return self._climb(stages(self.finest, min(extent, self.limit), coarsest))
+
+    def _turned(self, guess: Guess, coarsest: int) -> Guess | None:
+        """A kernel and its half turn differ only in phase, so a climb can settle on the wrong one, or on a mix."""
+        turned, extent = guess.kernel[::-1, ::-1], len(guess.kernel)
+        if guess.zoom < self.finest:
+            return None
+        return self._climb(
+            stages(self.finest, extent, coarsest * max(1, extent / USUAL_EXTENT)), replace(guess, kernel=turned)
+        )
+
+    def _longer(self, _: Guess) -> Guess | None:
+        """Look for a blur past the usual extent on a shrunken image, and follow one up the pyramid."""
+        if self.limit < USUAL_EXTENT + 6:
+            return None
+        scout = self._climb([stage for stage in stages(self.finest, self.limit) if stage.side <= 27 and stage.depth])
+        length = (width(scout.kernel, 0.05) + 1) * self.finest / scout.zoom
+        if length < USUAL_EXTENT:
+            return None
+        for stage in stages(self.finest, min(round(1.2 * length + 8), self.limit), 4):
+            if 1 < (stage.zoom / scout.zoom) ** 2 < LARGEST_AREA * np.square(scout.kernel).sum():
+                finer = self._climb([stage], scout)
+                if finer.loss > 4 * max(scout.loss, 0.6):  # a real photo's finest detail may follow no blur at all
+                    return replace(scout, loss=1.5 * scout.loss)
+                scout = finer
+        return scout
+
+    def _climb(self, plan: Sequence[Stage], guess: Guess | None = None) -> Guess:
         """Refine a guess, or else a small Gaussian, on each stage in turn."""
         guess = guess or Guess(gaussian(0.6, 5), plan[0].zoom)
-        for done, stage in enumerate(plan):
-            steps = self.preset.alternations + (stage.depth == 0) + extra
-            for guess, _ in refine(self.crops, self.noise, guess, stage, steps, shipped("blend")):  # noqa: B020
-                self.tick(done, len(plan))
+        for stage in plan:
+            done = next(self._levels_done)
+            self.tick(done, done + 3)  # how many there will be is not known
+            steps = self.preset.alternations + (stage.depth == 0)
+            *_, (guess, _) = refine(self.crops, self.noise, guess, stage, steps, shipped("blend"))
         return guess
+
+    def _beats(self, guess: Guess, best: Guess) -> bool:
+        """The network judges a kernel by its shape and its steadiness. In a close call, the cleaner image wins."""
+        margin = math.log(best.loss / guess.loss)
+        return margin > 0 if abs(margin) > 1 else margin > 10 * (self._density(guess) - self._density(best))
+
+    def _density(self, guess: Guess) -> float:
+        zoom = self.finest / guess.zoom
+        kernel = regridded(guess.kernel, zoom, round(len(guess.kernel) * zoom) | 1)
+        with ExitStack() as stack:
+            stage = Stage(self.finest, 0, len(kernel), self.finest)
+            return RobustLevel(stack, self.crops[0], stage, self.noise).density(kernel)

@@ -12,7 +12,7 @@ from fastsr.learning.scenes import Rng, between
 def draw_blur(rng: Rng, scale: int, reach: float = 1.0) -> np.ndarray:
     """A kernel on a grid `scale` times the input's, with its centroid near its origin. Most fit 31 `reach` taps."""
     side = int(36 * reach) | 1
-    moving = 0.55 if scale == 1 else 0.3
+    moving = 0.72 if scale == 1 else 0.4
     family = rng.choice(4, p=(moving, *(1 - moving) * np.array([0.58, 0.22, 0.2])))
     kernel = (_shake, _lens, _aperture, _resize)[family](rng, side, scale, reach)
     if rng.random() < 0.12:
@@ -69,13 +69,13 @@ def _shake(rng: Rng, side: int, scale: int, reach: float) -> np.ndarray:
         walk = ndimage.gaussian_filter1d(rng.normal(size=300), span)
         return amount * walk / walk.std()
 
-    turning = wander(rng.choice([0.1, 1, 1, 1, 1]) * between(rng, 0.004, 0.04), between(rng, 4, 30))
+    turning = wander(rng.choice([0.1, 1, 1, 1, 1]) * between(rng, 0.005, 0.04), between(rng, 4, 30))
     turning += (rng.random(300) < rng.choice([0, 0, 0.006])) * rng.normal(0, 1.6, 300)
     pace = wander(rng.uniform(0, 0.8), between(rng, 8, 40))
     path = np.cumsum(np.exp(pace + 1j * (2 * np.pi * rng.random() + turning.cumsum())))
-    path = (path - path.mean()) * rng.uniform(3, 23 * reach) / max(np.ptp(path.real), np.ptp(path.imag))
+    path = (path - path.mean()) * rng.triangular(3, 14 * reach, 24 * reach) / max(np.ptp(path.real), np.ptp(path.imag))
     path *= min(1, (side / 2 - 3) / max(np.abs(path.real).max(), np.abs(path.imag).max()))
-    softness = between(rng, 0.4 + 0.05 * scale, 1.0)
+    softness = between(rng, 0.4 + 0.05 * scale, 0.9)
     down, across = (
         np.exp(-0.5 * ((tap_offsets(side)[:, None] - part) / softness) ** 2) for part in (path.imag, path.real)
     )

@@ -32,14 +32,15 @@ class Episode:
 def play(studio: Studio, network: Network) -> Episode:
     """Each step starts from the network's own last kernel, so it learns to mend the mistakes that it makes."""
     rng = studio.rng
-    scale, extent = 1 + (rng.random() < 0.72), 31 if rng.random() < 0.9 else 45
-    reach, side = 1.5 if extent > 31 and rng.random() < 0.7 else 1, int(rng.choice([128, 176, 224, 256, 288, 352]))
+    scale, extent = 1 + (rng.random() < 0.65), 31 if rng.random() < 0.9 else 45
+    reach, side = 1.5 if extent > 31 and rng.random() < 0.7 else 1, int(rng.choice([128, 176, 224, 256, 288, 320, 384]))
     case = studio.case(side, draw_blur(rng, scale, reach), scale, photos=0.2)
     crops = [Crop(case.small, make_guide(case.small, scale, "anr"), np.ones(case.small.shape, bool))]
     sigma, plan, steps = noise.measure([case.small], 1 / 255).noise, stages(scale, extent, 6), []
     plan = plan[rng.integers(2) + (side < 200) :]
     guess = Guess(gaussian(0.6, 5), plan[0].zoom)
-    for stage in plan:
+    again = plan[-3 - rng.integers(2) :] if rng.random() < 0.2 else []
+    for stage in plan + again:
         made = list(refine(crops, sigma, guess, stage, int(rng.integers(3, 7) + (stage.depth == 0)), network))
         guess = made[-1][0]
         steps += [(stage, Ballot(given.maps.astype(np.float16), given.state)) for _, given in made]

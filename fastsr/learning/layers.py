@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,9 +16,7 @@ class Layers(nn.Module):
     def __init__(self, widths: Sequence[int], dilations: Sequence[int], state: int) -> None:
         super().__init__()
         self.dilations = tuple(dilations)
-        weights = [
-            torch.randn(out, 9 * into) * (2 / (9 * into)) ** 0.5 for into, out in zip(widths, widths[1:], strict=False)
-        ]
+        weights = [torch.randn(out, 9 * into) * (2 / (9 * into)) ** 0.5 for into, out in itertools.pairwise(widths)]
         for hidden in weights[1:-1]:  # a deep plain stack learns sooner if it starts near the identity
             hidden.mul_(0.4).view(len(hidden), 9, -1)[:, 4].diagonal().add_(0.9)
         weights[-1] *= 0.01

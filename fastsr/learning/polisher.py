@@ -15,10 +15,11 @@ from fastsr.geometry import centroid
 from fastsr.learning.blurs import draw_blur
 from fastsr.learning.cases import Studio
 from fastsr.learning.layers import Layers
+from fastsr.network import interior
 from fastsr.options import Options
 from fastsr.solvers.weights import polished_solver
 
-SIDE, CELLS, RIM = 240, 48, 3
+SIDE, CELLS, RIM = 216, 48, 2
 
 
 def polisher() -> Layers:
@@ -27,9 +28,10 @@ def polisher() -> Layers:
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """The total variation, Wiener, bicubic and true images, in the solver's units, and the first one's error."""
+    """The network's input; for each cell, the four moves that its output scales, then the move to the truth."""
 
-    planes: np.ndarray
+    features: Tensor
+    moves: Tensor
     state: np.ndarray
     error: float
 
@@ -38,14 +40,20 @@ def lesson_from(studio: Studio, blind: bool) -> Lesson:
     """A case, solved with its true kernel or, if `blind`, with the estimate."""
     rng = studio.rng
     scale = int(rng.choice(np.arange(1, 9), p=(0.17, 0.37, 0.22, 0.16, 0.03, 0.02, 0.01, 0.02)))
-    case = studio.case(SIDE, draw_blur(rng, scale, max(1, scale / 3)), scale, photos=0.3)
+    case = studio.case(SIDE, draw_blur(rng, scale, max(1, scale / 3)), scale, photos=0.4)
     measured = noise.measure([case.small], 1 / 255)
     found = estimate([case.small], measured, Options(scale), lambda *_: None) if blind else Estimate(case.kernel)
     solver = polished_solver(found, scale, measured, 1.0)
-    drafts = [plane[: len(case.truth), : len(case.truth)] for plane in solver.drafts(case.small, None)]
-    truth = _moved_onto(drafts[0], case.truth, centroid(case.kernel)) if blind else case.truth
-    planes = (np.array([*drafts, truth])[:, 4:-4, 4:-4] - truth.mean()) / solver.unit
-    return Lesson(planes.astype(np.float16), solver.state, float(np.square(planes[0] - planes[3]).mean()) + 1e-4)
+    image, linear, plain = solver.drafts(case.small, None)
+    cells = len(case.truth) // 2
+    features = interior(solver.describe(image, linear, plain), cells)[:cells, :, 0]
+    image, truth = image[: 2 * cells, : 2 * cells], case.truth[: 2 * cells, : 2 * cells]
+    truth = _moved_onto(image, truth, centroid(case.kernel)) if blind else truth
+    rest = np.array([ndimage.laplace(image) / 4, truth - image]) / solver.unit
+    rest = rest.reshape(2, cells, 2, cells, 2).transpose(1, 3, 0, 2, 4).reshape(cells, cells, 8)
+    moves = torch.from_numpy(np.dstack([np.ones((cells, cells, 4)), features[..., 8:], rest])).half()
+    error = float(np.square(rest[2:-2, 2:-2, 4:]).mean()) + 0.01
+    return Lesson(torch.from_numpy(features).bfloat16(), moves, solver.state, error)
 
 
 def _moved_onto(image: np.ndarray, truth: np.ndarray, shift: np.ndarray) -> np.ndarray:
@@ -61,26 +69,12 @@ def _moved_onto(image: np.ndarray, truth: np.ndarray, shift: np.ndarray) -> np.n
 
 
 def polish_loss(model: Layers, stock: list[Lesson], rng: np.random.Generator, batch: int) -> Tensor:
-    """The squared error on random crops, turned and mirrored, over that of total variation on each whole case."""
-    chosen, crops = [stock[index] for index in rng.integers(len(stock), size=batch)], []
-    for lesson in chosen:
-        (top, left), (down, across, turn) = (
-            rng.integers(lesson.planes.shape[1] - 2 * CELLS - 1, size=2),
-            rng.choice([-1, 1], 3),
-        )
-        crop = lesson.planes[:, top : top + 2 * CELLS + 2, left : left + 2 * CELLS + 2]
-        crops.append(crop[:, ::down, ::across].swapaxes(1, 1 + (turn > 0)))
-    planes = torch.from_numpy(np.stack(crops)).float()
-    here, linear, plain, truth = planes[..., 1:-1, 1:-1].unbind(1)
-    below, right = planes[:, 0, 2:, 1:-1] - here, planes[:, 0, 1:-1, 2:] - here
-    mean = (below + right + planes[:, 0, :-2, 1:-1] + planes[:, 0, 1:-1, :-2] - 2 * here) / 4
-    cells = _cells(torch.stack([below, right, linear - here, plain - here, mean, truth - here], 1))
-    said = model(cells[..., :16], torch.from_numpy(np.stack([lesson.state for lesson in chosen])))
-    miss = said[..., :4] + (said[..., 4:] * cells[..., 8:20]).unflatten(3, (3, 4)).sum(3) - cells[..., 20:]
-    return (miss[:, RIM:-RIM, RIM:-RIM].square().mean((1, 2, 3)) / torch.tensor([each.error for each in chosen])).mean()
-
-
-def _cells(planes: Tensor) -> Tensor:
-    """From (batch, quantities, 2 rows, 2 cols) to (batch, rows, cols, 4 quantities)."""
-    pairs = torch.view_as_complex(planes.unflatten(3, (-1, 2)).unflatten(2, (-1, 2)))
-    return torch.view_as_real(pairs.permute(0, 2, 4, 1, 3).contiguous()).flatten(3)
+    """The squared error on random crops, over that of total variation on each whole case."""
+    chosen = [stock[index] for index in rng.integers(len(stock), size=batch)]
+    corners = [rng.integers(2, len(lesson.features) - CELLS - 1, size=2) for lesson in chosen]
+    boxes = [np.s_[top : top + CELLS, left : left + CELLS] for top, left in corners]
+    features = torch.stack([lesson.features[box] for lesson, box in zip(chosen, boxes, strict=True)])
+    moves = torch.stack([lesson.moves[box][RIM:-RIM, RIM:-RIM] for lesson, box in zip(chosen, boxes, strict=True)])
+    said = model(features, torch.from_numpy(np.stack([lesson.state for lesson in chosen])))[:, RIM:-RIM, RIM:-RIM]
+    miss = (said * moves[..., :16]).flatten(0, 2) @ torch.eye(4).repeat(4, 1) - moves[..., 16:].flatten(0, 2)
+    return (miss.square().view(batch, -1).mean(1) / torch.tensor([lesson.error for lesson in chosen])).mean()

@@ -19,11 +19,11 @@ def between(rng: Rng, low: float, high: float) -> float:
 
 def draw_scene(rng: Rng, photos: Sequence[np.ndarray]) -> np.ndarray:
     """A collage, with intensities mostly in [0, 1]."""
-    built = rng.random() < 0.25
+    built = rng.random() < 0.3
     rough = rng.uniform(0.8, 3.2)
     canvas = _surface(rng, photos, (SIDE, SIDE), built, rough)
     count = int(between(rng, *((2, 14) if built else (5, 50))))
-    behind = int(rng.integers(count * 0.7)) if rng.random() < 0.3 else -1
+    behind = int(rng.integers(int(count * 0.7) or 1)) if rng.random() < 0.3 else -1
     for index in range(count):
         if index == behind:  # the background is out of focus
             canvas = ndimage.gaussian_filter(canvas, between(rng, 1, 8))
@@ -46,15 +46,17 @@ def view(rng: Rng, scene: np.ndarray, side: int, least: float) -> np.ndarray:
     top, left = (rng.uniform(0, max(0, length - span)) for length in scene.shape)
     method = Image.Resampling.LANCZOS if rng.random() < 0.6 else Image.Resampling.BICUBIC
     crop = np.asarray(Image.fromarray(scene).resize((side, side), method, (left, top, left + span, top + span)))
-    crop = np.rot90(crop[:: rng.choice([-1, 1])], rng.integers(4))
+    crop = np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4)))
     crop = crop + rng.uniform(-0.4, 0.4) * (crop - ndimage.gaussian_filter(crop, between(rng, 0.6, 1.1)))
+    if rng.random() < 0.15:
+        crop = ndimage.gaussian_filter(crop, rng.uniform(0.4, 0.8))
     return (crop.clip(0) ** between(rng, 0.7, 1.5)).astype(np.float32)
 
 
 def _surface(rng: Rng, photos: Sequence[np.ndarray], shape: tuple[int, ...], built: bool, rough: float) -> np.ndarray:
     kind = rng.choice(5, p=(0.12, 0.15, 0.65, 0.04, 0.04) if built else (0.45, 0.24, 0.05, 0.13, 0.13))
     if kind == 0:
-        texture = _cutting(rng, photos[rng.integers(len(photos))], shape)
+        texture = _cutting(rng, photos[int(rng.integers(len(photos)))], shape)
     elif kind == 1:
         texture = _clouds(rng, shape, rng.uniform(0.6, 1.4)) * between(rng, 0.15, 1.2)
     elif kind == 2:
@@ -90,11 +92,12 @@ def _clouds(rng: Rng, shape: tuple[int, ...], slope: float) -> np.ndarray:
 
 
 def _pattern(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
-    """Stripes, a grid or a chequerboard, in perspective."""
+    """Stripes, a grid, a chequerboard or a repeated motif, in perspective."""
     y, x = (np.arange(shape[0], dtype="f")[:, None] / SIDE, np.arange(shape[1], dtype="f") / SIDE)
     depth = np.maximum(1 + rng.normal(0, 0.35) * y + rng.normal(0, 0.35) * x, 0.3).astype("f")
     angle = rng.uniform(0, np.pi) if rng.random() < 0.5 else rng.normal(0, 0.05) + np.pi / 2 * rng.integers(2)
     period, bend, waves = between(rng, 7, 90), rng.normal(0, 0.3) * (rng.random() < 0.2), []
+    places = []
     for turn in (angle, angle + np.pi / 2 + rng.normal(0, 0.3)):
         phase = (float(np.cos(turn)) * x + float(np.sin(turn)) * y + float(bend) * x * x) / depth
         bands = rng.choice([2, 2, 3, 4, 6])
@@ -104,6 +107,10 @@ def _pattern(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
         profile += rng.normal(0, 0.3) * np.sin(np.arange(256) * np.pi / 128)
         place = (phase * (256 * SIDE / period / between(rng, 0.6, 1.7))).astype(np.intp)
         waves.append((profile - profile.mean())[place & 255] * rng.uniform(0.85, 1.15, 64).astype("f")[place >> 8 & 63])
+        places.append(place >> 2 & 63)
+    if rng.random() < 0.25:
+        motif = np.tanh(4 * _clouds(rng, (64, 64), 1.8))
+        return motif[places[0], places[1]] * np.exp(0.3 * _clouds(rng, shape, 1.5))
     first, second = waves
     return (first, first, first + 0.4 * second, np.maximum(first, second), first * second)[rng.integers(5)]
 

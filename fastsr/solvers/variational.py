@@ -32,9 +32,9 @@ class VariationalSolver:
     penalty: float
     threshold: float
     iterations: int
-    halo: int
     exponent: float = 1.0
     doubt: float = 0.0
+    halo: int = 8
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
         rows, cols = (side * self.scale for side in small.shape)
@@ -60,7 +60,7 @@ class VariationalSolver:
             split = (
                 GradientSplit(fft, SOFT, relax=RELAX)
                 if convex
-                else GradientSplit(fft, TABLE, table=_kept(self.exponent))
+                else GradientSplit(fft, TABLE, table=kept_shares(self.exponent))
             )
             fft.spectrum.fill(0)
             for step in range(self.iterations + 1):
@@ -73,6 +73,12 @@ class VariationalSolver:
 
 @functools.lru_cache(maxsize=12)  # luma and chroma, on the shapes of two rows of tiles
 def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, Predictor]:
+    solve = linear_step(solver, shape)
+    return solve, Predictor(solve.variance, solver.halo)
+
+
+def linear_step(solver: VariationalSolver, shape: Shape) -> ExactSolve:
+    """The solver's exact step, for a small plane of `shape`."""
     scale = solver.scale
     with borrow((shape[0] * scale, shape[1] * scale)) as fft:
         blur = transfer(fft, solver.kernel, scale)
@@ -81,8 +87,7 @@ def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, Predi
     if solver.doubt:  # a kernel's sum is known, so its error vanishes where it passes everything
         lost = np.maximum(1 - squared(blur), 0) * covariance
         weight = 1 / (1 / weight + solver.doubt * decimated(lost.astype(np.complex64), np.ones_like(blur), scale).real)
-    solve = ExactSolve(blur, covariance, weight, scale)
-    return solve, Predictor(solve.variance, solver.halo)
+    return ExactSolve(blur, covariance, weight, scale)
 
 
 def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:
@@ -99,7 +104,7 @@ def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def _kept(exponent: float) -> np.ndarray:
+def kept_shares(exponent: float) -> np.ndarray:
     """The share of a gradient that the proximal map of |z|^exponent keeps, by its length, found by search.
 
     The exact map jumps from 0, and would blow rounding up into visible differences between tiles. A ramp bridges that.

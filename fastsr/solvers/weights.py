@@ -9,6 +9,7 @@ import numpy as np
 from fastsr.estimate import Estimate
 from fastsr.noise import CONTRAST_PROFILE, Statistics
 from fastsr.operators import frequencies, laplacian, squared, transfer
+from fastsr.solvers.halo import with_halo
 from fastsr.solvers.polished import PolishedSolver
 from fastsr.solvers.variational import VariationalSolver
 from fastsr_kernels.fourier import borrow, fast_side
@@ -22,10 +23,10 @@ def sparse_solver(
     """Total variation at an exponent of 1, and the hyper-Laplacian below it."""
     sharpness = _sharpness(found.kernel, scale, measured)
     penalty = _penalty(measured.noise / strength, sharpness, scale)
-    halo = _halo(found.kernel, scale)
     if exponent == 1:
-        return VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 5, halo)
-    return VariationalSolver(found.kernel, scale, 3 * penalty, sharpness / 10, 8, halo, exponent)  # shorter steps
+        return with_halo(VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 5), sharpness)
+    shorter_steps = VariationalSolver(found.kernel, scale, 3 * penalty, sharpness / 10, 8, exponent)
+    return with_halo(shorter_steps, 4 * sharpness)  # a prior that is not convex amplifies small differences
 
 
 def polished_solver(found: Estimate, scale: int, measured: Statistics, strength: float) -> PolishedSolver:
@@ -33,7 +34,7 @@ def polished_solver(found: Estimate, scale: int, measured: Statistics, strength:
     kernel, sharpness = found.kernel, _sharpness(found.kernel, scale, measured)
     noise, loss = measured.noise / strength, found.loss / strength
     penalty, doubt = _penalty(noise, sharpness, scale), _doubt(loss)
-    base = VariationalSolver(kernel, scale, penalty, sharpness / 4, 4, _halo(kernel, scale), doubt=doubt)
+    base = with_halo(VariationalSolver(kernel, scale, penalty, sharpness / 4, 4, doubt=doubt), sharpness)
     area, spread = 1 / float(np.square(kernel).sum()), _spread(kernel)
     facts = [
         (math.log(min(max(noise / sharpness, 0.003), 1)) + 3.5),
@@ -49,9 +50,10 @@ def polished_solver(found: Estimate, scale: int, measured: Statistics, strength:
 
 def chroma_solver(found: Estimate, scale: int, luma: Statistics, strength: float) -> VariationalSolver:
     """A gentle Wiener filter: the eye sees little detail in colour, and any ringing there is a fringe."""
-    penalty = _penalty(luma.noise / strength, _sharpness(found.kernel, scale, luma) / 3, scale)
+    sharpness = _sharpness(found.kernel, scale, luma) / 3
+    penalty = _penalty(luma.noise / strength, sharpness, scale)
     doubt = 0.01 + 3 * _doubt(found.loss / strength)
-    return VariationalSolver(found.kernel, scale, penalty, 0.0, 0, _halo(found.kernel, scale), doubt=doubt)
+    return with_halo(VariationalSolver(found.kernel, scale, penalty, 0.0, 0, doubt=doubt), sharpness)
 
 
 def _penalty(noise: float, sharpness: float, scale: int) -> float:
@@ -79,9 +81,3 @@ def _spread(kernel: np.ndarray) -> float:
     """The root mean square distance of the taps from their centre."""
     size, places = np.abs(kernel) / np.abs(kernel).sum(), np.indices(kernel.shape)
     return math.sqrt(float((size * np.square(places - (size * places).sum((1, 2), keepdims=True))).sum()))
-
-
-def _halo(kernel: np.ndarray, scale: int) -> int:
-    """The context that a tile needs: the kernel's width, less any rim of negligible taps, and a margin."""
-    reach = np.abs(np.indices(kernel.shape) - (np.reshape(kernel.shape, (2, 1, 1)) - 1) / 2).max(0)
-    return math.ceil((2 * float(reach[np.abs(kernel) > 0.01 * kernel.max()].max()) + 1) / scale) + 8

@@ -24,7 +24,7 @@ def test_loop_matches_its_twin(name, shape, scale):
 @pytest.mark.parametrize("name", [name for name, call in CALLS.items() if inspect.isfunction(call.loop)])
 def test_bands_change_no_bit(name, monkeypatch):
     call = CALLS[name]
-    arguments = call.arguments(Inputs((23, 140), 3))
+    arguments = call.arguments(Inputs((101, 140), 3))
     alone = call.run(call.loop, arguments)
     monkeypatch.setattr(runtime, "SMALLEST_BAND_NS", 1)
     with runtime.threads(5):

@@ -7,7 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from fastsr_kernels import aliases, gradients, pixels, prediction, resample, spectra, taps, vectors
+from fastsr.network import feature_map
+from fastsr_kernels import (
+    aliases,
+    cells,
+    edges,
+    gradients,
+    layers,
+    pixels,
+    prediction,
+    resample,
+    spectra,
+    taps,
+    vectors,
+)
 from naive import loops, operators
 
 NO_FIELD = np.empty((0, 0, 0), np.float32)
@@ -28,6 +41,14 @@ class Inputs:
 
     def field(self):
         return self.plane(2, *self.shape)
+
+    def features(self, channels):
+        return self.plane(*feature_map(*self.shape, channels).shape)
+
+    def drafts(self):
+        """Two planes just larger than a third, which has a 2 × 2 cell for each pixel of `shape`."""
+        rows, cols = 2 * self.shape[0], 2 * self.shape[1]
+        return self.plane(rows + 1, cols + 1), self.plane(rows + 1, cols + 1), self.plane(rows, cols)
 
     def spectrum(self, shape=None):
         shape = shape or self.large
@@ -52,13 +73,21 @@ class Call:
         return (*arguments, function(*arguments))
 
 
-def _split(rule, relax=1.0, first=False, last=False):
+def _split(rule, relax=1.0, fresh=False, has_dual=True):
     def arguments(i):
-        dual, next_dual = NO_FIELD if first else i.field(), NO_FIELD if last else i.field()
+        dual = i.field() if has_dual else NO_FIELD
         table = np.linspace(0, 1, 100, dtype=np.float32) ** 2
-        return i.plane(), dual, next_dual, i.plane(), rule, 0.4321, relax, table
+        return i.plane(), dual, fresh, i.plane(), rule, 0.4321, relax, table
 
     return Call(gradients.split_gradient, arguments)
+
+
+def _layer(into, out, dilation, floor):
+    def arguments(i):
+        weights = i.plane(out // 16, 9 * into * 16)
+        return i.features(out), i.features(into), i.shape[1], weights, i.plane(out), dilation, floor
+
+    return Call(layers.filter_layer, arguments)
 
 
 def _normals(i):
@@ -103,8 +132,8 @@ CALLS = {
     "split_gradient-isotropic-l0": _split(gradients.HARD),
     "split_gradient-tv": _split(gradients.SOFT, relax=1.8),
     "split_gradient-table": _split(gradients.TABLE, relax=1.5),
-    "split_gradient-first": _split(gradients.SOFT, relax=1.8, first=True),
-    "split_gradient-half-quadratic": _split(gradients.HARD, first=True, last=True),
+    "split_gradient-fresh": _split(gradients.SOFT, relax=1.8, fresh=True),
+    "split_gradient-half-quadratic": _split(gradients.HARD, fresh=True, has_dual=False),
     "decimate": Call(aliases.decimate, lambda i: (i.spectrum(i.small), i.spectrum(), i.spectrum())),
     "add_decimate_adjoint": Call(
         aliases.add_decimate_adjoint, lambda i: (i.spectrum(i.small), i.spectrum(), i.spectrum())
@@ -134,5 +163,10 @@ CALLS = {
     "transpose": Call(resample.transpose, lambda i: (i.plane(*i.shape[::-1]), i.plane())),
     "store-rgb8": _store(np.uint8, 3, (255, 30, 0, 255, 1)),
     "store-float": _store(np.float32, 1, (2.5, -1, -3, 1, 0)),
+    "weigh_edges": Call(edges.weigh_edges, lambda i: (i.plane(), i.field(), 0.4321, 0.7, i.plane(i.shape[0], 2))),
+    "filter_layer-rectified": _layer(16, 32, 1, 0.0),
+    "filter_layer-dilated": _layer(48, 16, 4, -np.inf),
+    "describe_cells": Call(cells.describe_cells, lambda i: (i.features(16), *i.drafts(), 1.7)),
+    "apply_cells": Call(cells.apply_cells, lambda i: (*i.drafts()[::-1], i.features(16), 0.3)),
     "to_rgb": Call(pixels.to_rgb, lambda i: (i.plane(), i.plane(), i.plane())),
 }

@@ -1,9 +1,10 @@
 """Twins of the core's compiled loops. Each has its loop's name and arguments, and writes to the same arrays."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from fastsr_kernels.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
+from fastsr_kernels.layers import BORDER, LANES
 from naive import operators
 
 
@@ -15,8 +16,8 @@ def gradient_adjoint(out, field):
     out[...] = operators.gradient_adjoint(field)
 
 
-def split_gradient(image, dual, next_dual, out, rule, threshold, relax, table):
-    moved = relax * operators.gradient(image) + dual if len(dual) else operators.gradient(image)
+def split_gradient(image, dual, fresh, out, rule, threshold, relax, table):
+    moved = operators.gradient(image) if fresh else relax * operators.gradient(image) + dual
     length = np.sqrt(moved[0] ** 2 + moved[1] ** 2)
     if rule == HARD_EACH:
         split = operators.hard(moved, threshold)
@@ -26,9 +27,9 @@ def split_gradient(image, dual, next_dual, out, rule, threshold, relax, table):
         split = moved * np.maximum(length - threshold, 0) / np.maximum(length, 1e-20)
     else:
         split = moved * np.interp(length / threshold * TABLE_STEPS, np.arange(len(table) - 1), table[:-1])
-    out[...] = operators.gradient_adjoint(2 * split - moved if len(next_dual) else split)
-    if len(next_dual):
-        next_dual[...] = moved - relax * split
+    out[...] = operators.gradient_adjoint(2 * split - moved if len(dual) else split)
+    if len(dual):
+        dual[...] = moved - relax * split
 
 
 def _whole(spectrum):
@@ -136,3 +137,44 @@ def to_rgb(luma, blue, red):
     blue += luma
     red += luma
     luma[...] = (luma - 0.299 * red - 0.114 * blue) / 0.587
+
+
+def weigh_edges(weight, field, threshold, squash, sums):
+    length = np.hypot(*field)
+    kept = field * (length > threshold) * weight / (1 + squash * length)
+    sums[:, 0], sums[:, 1] = (field * kept).sum((0, 2)), (kept * kept).sum((0, 2))
+    field[...] = kept
+
+
+def _channels(features, cols):
+    """A feature map as (rows, cols, channels), border included."""
+    return features.swapaxes(1, 2).reshape(len(features), features.shape[2], -1)[:, : cols + 2 * BORDER]
+
+
+def filter_layer(out, source, cols, weights, bias, dilation, floor):
+    rows, planes = len(source) - 2 * BORDER, _channels(source, cols)
+    filters = weights.reshape(len(weights), 3, 3, -1, LANES).transpose(1, 2, 3, 0, 4).reshape(3, 3, -1, len(bias))
+    corners = BORDER + dilation * np.arange(-1, 2)
+    total = sum(planes[corners[y] :, corners[x] :][:rows, :cols] @ filters[y, x] for y, x in np.ndindex(3, 3))
+    out[...] = 0
+    out[BORDER:-BORDER, :, BORDER : BORDER + cols] = (
+        np.maximum(total + bias, floor).reshape(rows, cols, -1, LANES).swapaxes(1, 2)
+    )
+
+
+def describe_cells(features, image, first, second, gain):
+    rows, cols = second.shape
+    here = image[:rows, :cols]
+    others = image[1:, :cols][:rows], image[:rows, 1:][:, :cols], first[:rows, :cols], second
+    corners = [gain * (other - here)[y::2, x::2] for other in others for y, x in np.ndindex(2, 2)]
+    features[...] = 0
+    features[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2] = np.stack(corners, 2)
+
+
+def apply_cells(second, first, image, verdict, unit):
+    rows, cols = second.shape
+    cells = verdict[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2].reshape(rows // 2, cols // 2, 4, 2, 2)
+    step, *shares = cells.transpose(2, 0, 3, 1, 4).reshape(4, rows, cols)
+    mean = ndimage.convolve(image, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
+    here, targets = image[:rows, :cols], (first[:rows, :cols], second, mean[:rows, :cols])
+    second[...] = here + unit * step + sum(share * (to - here) for share, to in zip(shares, targets, strict=True))

@@ -1,6 +1,9 @@
 """Scenes with a known blur, and scores that forgive the shift that no blind method can know."""
 
+import io
+
 import numpy as np
+from PIL import Image
 from scipy import fft, ndimage, optimize, signal
 
 
@@ -62,3 +65,23 @@ def kernel_error(kernel, truth):
     side = max(*kernel.shape, *truth.shape) + 12
     kernel, truth = (np.pad(k, [((side - n) // 2, (side - n + 1) // 2) for n in k.shape]) for k in (kernel, truth))
     return np.sum((shifted(kernel, best_shift(kernel, truth)) - truth) ** 2)
+
+
+def trail(side, length):
+    """A lopsided, curved camera shake with its centroid at the centre."""
+    t = np.linspace(0, 1, 200) ** 1.3
+    path = length * (t + 0.3j * np.sin(4.5 * t))
+    y, x = np.indices((side, side))[..., None] - (side - 1) / 2
+    kernel = np.exp(-(np.abs(x + 1j * y - path + path.mean()) ** 2) / (2 * 0.65**2)).sum(2)
+    return kernel / kernel.sum()
+
+
+def bicubic(small, scale):
+    picture = Image.fromarray(small.astype(np.float32))
+    return np.asarray(picture.resize((scale * picture.width, scale * picture.height), Image.Resampling.BICUBIC))
+
+
+def through_jpeg(small, quality):
+    file = io.BytesIO()
+    Image.fromarray(np.rint(255 * small).clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    return np.asarray(Image.open(file)) / np.float32(255)
