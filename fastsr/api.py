@@ -33,7 +33,8 @@ class Result:
     noise : float
         The standard deviation of the input's noise, in its own units.
     confidence : float
-        How far the kernel is trusted, from 0 to 1. It is 1 for a kernel that was given.
+        How far the kernel is trusted, from 0 to 1: 1 / (1 + the dB of PSNR that its error is expected to
+        cost). It is 1 for a kernel that was given.
     """
 
     image: np.ndarray
@@ -79,7 +80,7 @@ def super_resolve(
     preset : {"robust", "paper"}, RobustPreset or PaperPreset
         The kernel estimator.
     guide : {"anr", "ne", "jsc", "interpolate"}, optional
-        The non-blind enlargement that guides the estimator. By default, the preset's own.
+        The non-blind enlargement that guides the estimator. By default "anr", or the kind of `model`.
     method : {"robust", "tv", "hyper-laplacian", "anr", "ne", "jsc"}, optional
         The reconstruction. By default "robust", or "tv" with the paper's preset.
     model : path, optional

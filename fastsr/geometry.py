@@ -55,7 +55,7 @@ def smooth(image: np.ndarray, profile: np.ndarray) -> np.ndarray:
 
 def _separable(image: np.ndarray, down: tuple[np.ndarray, ...], across: tuple[np.ndarray, ...]) -> np.ndarray:
     """Mix the rows by `down` and the columns by `across`, transposing while the plane is at its smallest."""
-    image = np.require(image, np.float32, "CW")
+    image = np.require(image, np.float32, ["C", "W"])
     if len(down[0]) < len(image):
         return _transposed(_mixed(_transposed(_mixed(image, *down)), *across))
     return _mixed(_transposed(_mixed(_transposed(image), *across)), *down)

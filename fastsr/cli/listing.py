@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fastsr.io.errors import FileError, describe
+from fastsr.io.folders import images_in
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS
 from fastsr.io.zarr_paths import is_zarr
@@ -22,7 +23,7 @@ def wants_folder(inputs: Sequence[str], output: str) -> bool:
 
 def list_inputs(inputs: Sequence[str]) -> list[Path]:
     """The files named, and the images directly inside the folders named, each once."""
-    listed = [path for name in map(Path, inputs) for path in (_images_in(name) if _is_folder(name) else [name])]
+    listed = [path for name in map(Path, inputs) for path in (images_in(name) if _is_folder(name) else [name])]
     return list(dict.fromkeys(listed))
 
 
@@ -52,23 +53,3 @@ def named_for(source: Path, pattern: str | None) -> Path | None:
 
 def _is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112 - unlike Path.is_dir, it never raises
-
-
-def _images_in(folder: Path) -> list[Path]:
-    try:
-        found = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and _is_image(path)]
-    except OSError as error:
-        raise FileError(folder, describe(error)) from error
-    if not found:
-        raise FileError(folder, "the folder holds no images")
-    return found
-
-
-def _is_image(path: Path) -> bool:
-    """A file counts by its content, and also by its name, so that a damaged image is reported and not passed over."""
-    if path.is_dir():
-        return is_zarr(path)
-    try:
-        return path.suffix.lower() in FORMATS or bool(recognise(path))
-    except FileError:
-        return False

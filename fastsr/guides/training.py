@@ -14,11 +14,10 @@ from fastsr.errors import FastsrWarning
 from fastsr.guides.model import MAPPINGS, TooFewPatches, fit_model
 from fastsr.guides.storage import write_model
 from fastsr.io.atomic import check_destination, staged
-from fastsr.io.errors import FileError, describe
-from fastsr.io.reading import open_source, recognise
+from fastsr.io.errors import FileError
+from fastsr.io.folders import images_in
+from fastsr.io.reading import open_source
 from fastsr.io.source import Source
-from fastsr.io.target import FORMATS
-from fastsr.io.zarr_paths import is_zarr
 from fastsr.levels import Levels
 from fastsr.options import check_scale, check_threads
 from fastsr.planes import channel_planes, decorrelated, read, unknown
@@ -50,7 +49,7 @@ def train_model(
         raise ValueError(f"guide must be one of {', '.join(MAPPINGS)} to train, not {guide!r}")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
-    paths, rng = _images_in(Path(folder)), np.random.default_rng(seed)
+    paths, rng = images_in(Path(folder)), np.random.default_rng(seed)
     check_destination(destination, overwrite=overwrite)
     if Path(destination).exists() and any(path.exists() and path.samefile(destination) for path in paths):
         raise FileError(destination, "the output is one of the training images")
@@ -73,25 +72,6 @@ def train_model(
     with staged(destination, overwrite=overwrite) as partial:
         write_model(partial, model)
     return used
-
-
-def _images_in(folder: Path) -> list[Path]:
-    try:
-        found = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and _is_image(path)]
-    except OSError as error:
-        raise FileError(folder, describe(error)) from error
-    if not found:
-        raise FileError(folder, "the folder holds no images")
-    return found
-
-
-def _is_image(path: Path) -> bool:
-    if path.is_dir():
-        return is_zarr(path)
-    try:
-        return path.suffix.lower() in FORMATS or bool(recognise(path))
-    except FileError:
-        return False
 
 
 def _crops(source: Source, pixels: int, rng: np.random.Generator) -> list[np.ndarray]:

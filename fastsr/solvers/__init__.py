@@ -28,7 +28,8 @@ def choose_solvers(
     options: Options, estimates: Sequence[Estimate], statistics: Sequence[Statistics], *, colour: bool
 ) -> tuple[PlaneSolver, ...]:
     """A solver for each plane. In colour, the second and third planes are chroma."""
-    chroma = chroma_solver(estimates[0], options.scale, statistics[0], options.strength) if colour else None
+    noise = max(measured.noise for measured in statistics[:3])
+    chroma = chroma_solver(estimates[0], options.scale, statistics[0], noise, options.strength) if colour else None
     return tuple(
         chroma if chroma and index in (1, 2) else _solver(options, estimates[index % len(estimates)], measured)
         for index, measured in enumerate(statistics)

@@ -21,12 +21,14 @@ from fastsr_kernels.cells import apply_cells, describe_cells
 class PolishedSolver:
     """`unit` is the sharp image's typical gradient, and `state` is what the network knows of the noise and the blur.
 
+    `grain` is the share of the bicubic image that is kept: a noisy photo with all its noise gone looks painted.
     The network's cells are 2 × 2, so tiles agree only if their windows start on even rows and columns.
     """
 
     base: VariationalSolver
     unit: float
     state: np.ndarray
+    grain: float
 
     @property
     def halo(self) -> int:
@@ -36,7 +38,7 @@ class PolishedSolver:
         image, linear, plain = self.drafts(small, missing)
         features = self.describe(image, linear, plain)
         verdict = shipped("polish")(features, plain.shape[1] // 2, self.state)
-        apply_cells(plain, linear, image, verdict, self.unit)
+        apply_cells(plain, linear, image, verdict, self.unit, self.grain)
         return np.ascontiguousarray(plain[: self.base.scale * small.shape[0], : self.base.scale * small.shape[1]])
 
     def drafts(self, small: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

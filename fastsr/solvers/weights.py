@@ -45,14 +45,16 @@ def polished_solver(found: Estimate, scale: int, measured: Statistics, strength:
         min(loss, 6) / 3,
     ]
     state = [1, scale == 1, scale == 2, math.log(scale) - 0.7, loss == 0, measured.blocks, *facts]
-    return PolishedSolver(base, sharpness / 3, np.array(state, np.float32))
+    return PolishedSolver(
+        base, sharpness / 3, np.array(state, np.float32), 0.3 * noise**2 / (noise**2 + (0.3 * sharpness) ** 2)
+    )
 
 
-def chroma_solver(found: Estimate, scale: int, luma: Statistics, strength: float) -> VariationalSolver:
+def chroma_solver(found: Estimate, scale: int, luma: Statistics, noise: float, strength: float) -> VariationalSolver:
     """A gentle Wiener filter: the eye sees little detail in colour, and any ringing there is a fringe."""
     sharpness = _sharpness(found.kernel, scale, luma) / 3
-    penalty = _penalty(luma.noise / strength, sharpness, scale)
-    doubt = 0.01 + 3 * _doubt(found.loss / strength)
+    penalty = _penalty(max(noise, luma.noise) / strength, sharpness, scale)
+    doubt = 0.01 + 0.15 * luma.blocks + 3 * _doubt(found.loss / strength)  # JPEG mangles colour most
     return with_halo(VariationalSolver(found.kernel, scale, penalty, 0.0, 0, doubt=doubt), sharpness)
 
 

@@ -40,13 +40,20 @@ def describe_cells(
 
 @parallel(cost=1.5)
 def apply_cells(
-    start: int, stop: int, second: np.ndarray, first: np.ndarray, image: np.ndarray, verdict: np.ndarray, unit: float
+    start: int,
+    stop: int,
+    second: np.ndarray,
+    first: np.ndarray,
+    image: np.ndarray,
+    verdict: np.ndarray,
+    unit: float,
+    grain: float,
 ) -> None:
-    """Overwrite `second` with `image`, moved as the one-block `verdict` says.
+    """Overwrite `second` with `image`, moved as the one-block `verdict` says, but for a share `grain`.
 
     Its quantities are a step in `unit`s, and how far to move towards `first`, `second` and the four neighbours' mean.
     """
-    cols, size = second.shape[1], np.float32(unit)
+    cols, size, share = second.shape[1], np.float32(unit), np.float32(1 - grain)
     said, left = np.empty((4, cols), np.float32), np.empty(cols, np.float32)
     pairs, cells = said.view(np.uint64), verdict.view(np.uint64)
     for y in range(start, stop):
@@ -60,4 +67,4 @@ def apply_cells(
             here = image[y, x]
             mean = np.float32(0.25) * (image[above, x] + image[y + 1, x] + left[x] + image[y, x + 1])
             moves = said[1, x] * (first[y, x] - here) + said[2, x] * (second[y, x] - here) + said[3, x] * (mean - here)
-            second[y, x] = here + size * said[0, x] + moves
+            second[y, x] += share * (here + size * said[0, x] + moves - second[y, x])

@@ -167,6 +167,6 @@ CALLS = {
     "filter_layer-rectified": _layer(16, 32, 1, 0.0),
     "filter_layer-dilated": _layer(48, 16, 4, -np.inf),
     "describe_cells": Call(cells.describe_cells, lambda i: (i.features(16), *i.drafts(), 1.7)),
-    "apply_cells": Call(cells.apply_cells, lambda i: (*i.drafts()[::-1], i.features(16), 0.3)),
+    "apply_cells": Call(cells.apply_cells, lambda i: (*i.drafts()[::-1], i.features(16), 0.3, 0.2)),
     "to_rgb": Call(pixels.to_rgb, lambda i: (i.plane(), i.plane(), i.plane())),
 }

@@ -171,10 +171,11 @@ def describe_cells(features, image, first, second, gain):
     features[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2] = np.stack(corners, 2)
 
 
-def apply_cells(second, first, image, verdict, unit):
+def apply_cells(second, first, image, verdict, unit, grain):
     rows, cols = second.shape
     cells = verdict[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2].reshape(rows // 2, cols // 2, 4, 2, 2)
     step, *shares = cells.transpose(2, 0, 3, 1, 4).reshape(4, rows, cols)
     mean = ndimage.convolve(image, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     here, targets = image[:rows, :cols], (first[:rows, :cols], second, mean[:rows, :cols])
-    second[...] = here + unit * step + sum(share * (to - here) for share, to in zip(shares, targets, strict=True))
+    moved = here + unit * step + sum(share * (to - here) for share, to in zip(shares, targets, strict=True))
+    second[...] = grain * second + (1 - grain) * moved
