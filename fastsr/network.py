@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.layers import BORDER, LANES, RUN, filter_layer
+from fastsr_kernels.layers import BORDER, LANES, LONGEST_RUN, filter_layer
 
 FOLDER = Path(__file__).parent / "data" / "networks"
 
 
 def feature_map(rows: int, cols: int, channels: int) -> np.ndarray:
     """An unfilled map, in the layout of `fastsr_kernels.layers`."""
-    shape = rows + 2 * BORDER, -(-channels // LANES), -(-cols // RUN) * RUN + 2 * BORDER, LANES
+    shape = rows + 2 * BORDER, -(-channels // LANES), cols + -cols % LONGEST_RUN + 2 * BORDER, LANES
     return pyfftw.empty_aligned(shape, np.float32, n=64)
 
 

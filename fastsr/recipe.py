@@ -140,5 +140,5 @@ class Recipe:
         padded, window = (tile + 3 * self.halo + 16) ** 2, (tile + 2 * self.halo) ** 2
         stored = channels * self.dtype.itemsize
         return (
-            padded * (self.scale**2 * 110 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
+            padded * (self.scale**2 * 140 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,18 @@ from fastsr.estimate.pyramid import Stage
 from fastsr.geometry import smooth
 from fastsr.network import Network, feature_map, interior
 from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_kernels.runtime import parallel_map
 from fastsr_kernels.taps import descend_nonnegative
 
 ROUGHNESS = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32)
 CANDIDATES = 4  # the first maps: the last kernel, and one solution for each set of edges
 STATE = 25
+MIRRORS: list[Callable[[np.ndarray], np.ndarray]] = [  # each is its own inverse
+    lambda maps: maps,
+    lambda maps: maps[::-1, ::-1].swapaxes(0, 1),
+    lambda maps: maps[::-1, ::-1],
+    lambda maps: maps.swapaxes(0, 1),
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +72,21 @@ def ballot(evidence: Sequence[Evidence], kernel: np.ndarray, stage: Stage, step:
     return Ballot(np.ascontiguousarray(maps.transpose(1, 2, 0), np.float32), state.astype(np.float32))
 
 
-def blend(network: Network, given: Ballot) -> tuple[np.ndarray, float]:
+def blend(network: Network, given: Ballot, views: int) -> tuple[np.ndarray, float]:
     """The next kernel, and the network's guess at what its error costs, in dB.
 
     The network gives each tap a share for each candidate, and a threshold. So it stands in for the ℓ0 step on the taps.
+    It has habits of direction, which the mean over up to four mirrored `views` evens out.
     """
-    side = len(given.maps)
-    features = feature_map(side, side, given.maps.shape[2])
-    features.fill(0)
-    interior(features, side)[:, :, 0] = given.maps
-    said, candidates = interior(network(features, side, given.state), side)[:, :, 0], given.maps[..., :CANDIDATES]
+    side, candidates = len(given.maps), given.maps[..., :CANDIDATES]
+
+    def ask(mirror: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        features = feature_map(side, side, given.maps.shape[2])
+        features.fill(0)
+        interior(features, side)[:, :, 0] = mirror(given.maps)
+        return mirror(interior(network(features, side, given.state), side)[:, :, 0])
+
+    said = np.mean(parallel_map(ask, MIRRORS[:views]), axis=0)
     mixed = ((1 / CANDIDATES + said[..., :CANDIDATES]) * candidates).sum(2) + 0.2 * said[..., CANDIDATES]
     kernel = np.maximum(mixed, 0) + np.float32(1e-4) * (mixed == mixed.max())
     kernel /= kernel.sum()

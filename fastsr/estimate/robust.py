@@ -37,6 +37,6 @@ def refine(
         for step in range(steps):
             evidence = parallel_map(partial(RobustLevel.examine, kernel=kernel), levels)
             given = ballot(evidence, kernel, stage, step)
-            kernel, loss = blend(network, given)
+            kernel, loss = blend(network, given, 4 if (stage.depth, step) == (0, steps - 1) and step else 2)
             kernel = recentred(kernel)
             yield Guess(kernel, stage.zoom, loss), given

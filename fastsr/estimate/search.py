@@ -42,10 +42,13 @@ class Search:
         retries: list[tuple[float, Callable[[Guess], Guess | None]]] = [
             (0.75, self._longer),
             (0.75, lambda guess: self._turned(guess, 15)),
+            (1.0, lambda _: self._fresh(13, 9)),
             (1.3, lambda _: self._fresh(23, 5.5)),
-            (1.8, lambda guess: self._turned(guess, 11)),
-            (2.5, lambda _: self._fresh(37, 5.5)),
-            (2.5, lambda guess: self._turned(guess, 15)),
+            (1.4, lambda _: self._from_half(0, 1)),
+            (1.8, lambda _: self._from_half(1, 0)),
+            (2.2, lambda _: self._from_half(1, 1)),
+            (2.6, lambda _: self._from_half(0, 0)),
+            (2.6, lambda guess: self._turned(guess, 11)),
         ]
         for done, (worth, retry) in enumerate(retries):
             if best.loss > worth and (other := retry(best)):
@@ -56,6 +59,20 @@ class Search:
 
     def _fresh(self, extent: int, coarsest: float) -> Guess:
         return self._climb(stages(self.finest, min(extent, self.limit), coarsest))
+
+    def _from_half(self, axis: int, half: int) -> Guess | None:
+        """Start on one half of the best crop, which may lack whatever misled the whole, and finish on all the crops."""
+        crop, plan = self.crops[0], stages(self.finest, min(USUAL_EXTENT, self.limit))
+        length = crop.observed.shape[axis] // 2
+        if length * self.finest < 2 * USUAL_EXTENT or len(plan) < 2:
+            return None
+
+        def cut(plane: np.ndarray) -> np.ndarray:
+            taken = length * len(plane) // len(crop.observed)
+            return plane.take(range(half * taken, (half + 1) * taken), axis)
+
+        part = replace(self, crops=[Crop(cut(crop.observed), cut(crop.guide), cut(crop.measured))])
+        return self._climb(plan[-2:], part._climb(plan[:-1]))
 
     def _turned(self, guess: Guess, coarsest: int) -> Guess | None:
         """A kernel and its half turn differ only in phase, so a climb can settle on the wrong one, or on a mix."""
@@ -88,8 +105,7 @@ class Search:
         for stage in plan:
             done = next(self._levels_done)
             self.tick(done, done + 3)  # how many there will be is not known
-            steps = self.preset.alternations + (stage.depth == 0)
-            *_, (guess, _) = refine(self.crops, self.noise, guess, stage, steps, shipped("blend"))
+            *_, (guess, _) = refine(self.crops, self.noise, guess, stage, self.preset.alternations, shipped("blend"))
         return guess
 
     def _beats(self, guess: Guess, best: Guess) -> bool:

@@ -1,7 +1,7 @@
 """A layer of 3 × 3 filters between feature maps.
 
 A map has shape (rows, blocks, cols, LANES): channels come in blocks that fill one vector. It includes a border of
-zeros, `BORDER` wide, and its columns inside the border are rounded up to a multiple of `RUN`.
+zeros, `BORDER` wide, and its columns inside the border are rounded up to a multiple of `LONGEST_RUN`.
 
 LLVM will not keep a tile of sums in registers by itself, which costs a factor of three, so `_run` spells it out.
 """
@@ -9,16 +9,17 @@ LLVM will not keep a tile of sums in registers by itself, which costs a factor o
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 from fastsr_kernels.runtime import parallel
 
 LANES = 16
 BORDER = 4  # the widest dilation
-RUN = 12 if binding.get_host_cpu_features().get("avx512f") else 6  # as many pixels as there are registers for
+LONGEST_RUN = 12
+RUN = LONGEST_RUN if "+avx512f" in codegen.get_host_cpu_features() else 6  # as many pixels as there are registers for
 
 
 @intrinsic
