@@ -40,15 +40,15 @@ class Search:
         """Climb once. Then, the higher the expected loss, the more ways out of a false minimum are tried."""
         best = self._fresh(USUAL_EXTENT, 8)
         retries: list[tuple[float, Callable[[Guess], Guess | None]]] = [
-            (0.75, self._longer),
-            (0.75, lambda guess: self._turned(guess, 15)),
+            (0.7, self._longer),
+            (0.7, lambda guess: self._turned(guess, 15)),
             (1.0, lambda _: self._fresh(13, 9)),
+            (1.0, lambda _: self._from_half(0, 1)),
+            (1.0, lambda _: self._from_half(1, 1)),
             (1.3, lambda _: self._fresh(23, 5.5)),
-            (1.4, lambda _: self._from_half(0, 1)),
-            (1.8, lambda _: self._from_half(1, 0)),
-            (2.2, lambda _: self._from_half(1, 1)),
-            (2.6, lambda _: self._from_half(0, 0)),
-            (2.6, lambda guess: self._turned(guess, 11)),
+            (1.3, lambda _: self._from_half(1, 0)),
+            (1.6, lambda _: self._from_half(0, 0)),
+            (1.6, lambda guess: self._turned(guess, 11)),
         ]
         for done, (worth, retry) in enumerate(retries):
             if best.loss > worth and (other := retry(best)):
