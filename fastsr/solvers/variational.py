@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,18 +11,22 @@ import numpy as np
 
 from fastsr.borders import Predictor
 from fastsr.operators import ExactSolve, decimated, laplacian, squared, transfer
-from fastsr.splitting import GradientSplit
+from fastsr.splitting import GradientSplit, split_without_dual
 from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 from fastsr_kernels.spectra import scale_spectrum
 
 RELAX = 1.8  # over-relaxation nearly halves the iterations, on a convex problem
+CONTINUATION = 2.8, 0.28  # the first and last thresholds of a problem that is not, relative to the solver's own
 MENDING_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class VariationalSolver:
-    """Minimise |DKu - o|² / 2 + penalty threshold² Σ |∇u / threshold|^exponent by ADMM, with an exact linear step.
+    """Minimise |DKu - o|² / 2 + penalty threshold² Σ |∇u / threshold|^exponent, with an exact linear step.
+
+    At an exponent of 1 this is ADMM. Below 1, ADMM stalls beside its start, so half-quadratic steps with a falling
+    threshold take its place (Krishnan and Fergus, 2009).
 
     With no iterations the result is the Wiener filter of that penalty. `doubt` is the variance of the error in the
     kernel's spectrum. That error times the image is more noise, shaped like the image, and it caps the gain.
@@ -56,19 +61,27 @@ class VariationalSolver:
                 _mend(fft, missing, solve.damping)
             observed = fft.forward() * np.float32(1 / fft.size)
         with borrow((shape[0] * self.scale, shape[1] * self.scale)) as fft:
-            convex = self.exponent == 1
-            split = (
-                GradientSplit(fft, SOFT, relax=RELAX)
-                if convex
-                else GradientSplit(fft, TABLE, table=kept_shares(self.exponent))
-            )
             fft.spectrum.fill(0)
-            for step in range(self.iterations + 1):
-                if step:
-                    split(self.threshold)
-                    scale_spectrum(fft.forward(), solve.covariance)
-                solve(fft.spectrum, observed)
+            solve(fft.spectrum, observed)
+            yield fft.inverse()
+            for step in self._splits(fft, solve):
+                scale_spectrum(fft.forward(), step.covariance)
+                step(fft.spectrum, observed)
                 yield fft.inverse()
+
+    def _splits(self, fft: Fourier, solve: ExactSolve) -> Iterator[ExactSolve]:
+        """For each iteration, split the gradient of `fft.image`, and yield the linear step that goes with that."""
+        if self.exponent == 1:
+            split = GradientSplit(fft, SOFT, relax=RELAX)
+            for _ in range(self.iterations):
+                split(self.threshold)
+                yield solve
+            return
+        solve = copy.copy(solve)  # other tiles share it
+        for factor in np.geomspace(*CONTINUATION, self.iterations).tolist():
+            split_without_dual(fft, TABLE, factor * self.threshold, kept_shares(self.exponent))
+            solve.reweigh(fft.size * factor ** (2 - self.exponent) / self.penalty)
+            yield solve
 
 
 @functools.lru_cache(maxsize=12)  # luma and chroma, on the shapes of two rows of tiles

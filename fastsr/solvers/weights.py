@@ -25,8 +25,8 @@ def sparse_solver(
     penalty = _penalty(measured.noise / strength, sharpness, scale)
     if exponent == 1:
         return with_halo(VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 5), sharpness)
-    shorter_steps = VariationalSolver(found.kernel, scale, 3 * penalty, sharpness / 10, 8, exponent)
-    return with_halo(shorter_steps, 4 * sharpness)  # a prior that is not convex amplifies small differences
+    solver = VariationalSolver(found.kernel, scale, 1.25 * penalty, sharpness / 4, 8, exponent)
+    return with_halo(solver, 4 * sharpness)  # a prior that is not convex amplifies small differences
 
 
 def polished_solver(found: Estimate, scale: int, measured: Statistics, strength: float) -> PolishedSolver:
