@@ -64,13 +64,16 @@ def white_noise(planes: Sequence[np.ndarray]) -> float:
 def jpeg_noise(plane: np.ndarray, level: float) -> float:
     """The error that JPEG left in a plane whose 8-bit step is `level`, or 0 if it shows no sign of JPEG.
 
-    Compression leaves each block's cosine coefficients on a lattice, even after the file is saved as PNG.
+    Compression leaves each block's cosine coefficients on a lattice, even after the file is saved as PNG. A regular
+    pattern makes a lattice too, but in blocks cut anywhere, and not only along JPEG's own seams.
     """
     plane = np.nan_to_num(plane[:400, :400]) / np.float32(level)
     if min(plane.shape) < 5 * BLOCK:
         return 0.0
     seams = (_seam(plane), _seam(plane.T))
-    step = max(_quantiser(blocks(plane[top:, left:])) for top, left in {(0, 0), seams})
+    step, top, left = max((_quantiser(blocks(plane[top:, left:])), top, left) for top, left in {(0, 0), seams})
+    if step and _quantiser(blocks(plane[(top + 3) % BLOCK :, (left + 3) % BLOCK :])) > step / 2:
+        return 0.0
     return 0.75 * step**0.65 * level
 
 

@@ -89,3 +89,9 @@ def test_jpeg_error_counts_as_noise_even_after_a_crop():
     packed = through_jpeg(clean, 60)
     assert measure([packed[3:, 5:]], 1 / 255).noise == pytest.approx((packed - clean).std(), rel=0.4)
     assert measure([np.rint(255 * clean) / 255], 1 / 255).blocks == 0
+
+
+def test_a_regular_pattern_is_not_taken_for_jpeg():
+    y, x = np.indices((200, 200))
+    weave = np.rint(128 + 12 * np.sin(x / 1.7) + 12 * np.sin(y / 1.9)) / 255
+    assert measure([weave], 1 / 255).blocks == 0
