@@ -80,7 +80,7 @@ class RobustLevel:
     def examine(self, kernel: np.ndarray) -> Evidence:
         """Deconvolve by `kernel`, linearly and then under the ℓ0 prior, and compare the results with the picture."""
         fft, side = self.fft, len(kernel)
-        self._deconvolve(kernel, 0.01)
+        self.deconvolve(kernel, 0.01)
         linear, start, noise = fft.spectrum.copy(), fft.image.copy(), self.noise / self.unit
         texture = self._texture(linear, side)
 
@@ -97,13 +97,7 @@ class RobustLevel:
         self.observed = self.small.analyse(whole)
         return Evidence((bold, *fine), texture, noise)
 
-    def density(self, kernel: np.ndarray) -> float:
-        """The mean logarithm of the deconvolved image's squared gradient: low for clean edges, and high for ringing."""
-        self._deconvolve(kernel, 0.004)
-        logarithms = np.log(np.square(self.field / np.float32(self.unit)).sum(0) + np.float32(0.03))
-        return float((logarithms * self.trust).sum() / (self.trust.sum() + 1))
-
-    def _deconvolve(self, kernel: np.ndarray, least_penalty: float) -> None:
+    def deconvolve(self, kernel: np.ndarray, least_penalty: float) -> None:
         """Leave the Wiener image in `fft`, its gradient in `field`, and its typical gradient in `unit`."""
         fft, penalty = self.fft, least_penalty + (self.noise / (2 * self.contrast)) ** 2
         self.solve = ExactSolve(transfer(fft, kernel, self.step), self.covariance, self._weight(penalty), self.step)

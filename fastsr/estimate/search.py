@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import itertools
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastsr.estimate.edges import RobustLevel
 from fastsr.estimate.level import Crop
 from fastsr.estimate.pyramid import Stage, stages
 from fastsr.estimate.robust import Guess, refine
-from fastsr.estimate.shaping import gaussian, normalised, regridded, width
+from fastsr.estimate.scrutiny import MOST_EXCESS, Scrutiny
+from fastsr.estimate.shaping import gaussian, normalised, width
 from fastsr.network import shipped
 from fastsr.presets import RobustPreset
 
@@ -38,11 +36,12 @@ class Search:
 
     def run(self) -> Guess:
         """Climb once. Then, the higher the expected loss, the more ways out of a false minimum are tried."""
-        best = self._fresh(USUAL_EXTENT, 8)
+        best, scrutiny = self._fresh(USUAL_EXTENT, 8), Scrutiny(self.crops[0], self.noise, self.finest)
         retries: list[tuple[float, Callable[[Guess], Guess | None]]] = [
             (0.7, self._longer),
             (0.7, lambda guess: self._turned(guess, 15)),
             (1.0, lambda _: self._fresh(13, 9)),
+            (1.0, lambda guess: self._fresh(9, 7) if scrutiny.excess(guess) > MOST_EXCESS / 2 else None),
             (1.0, lambda _: self._from_half(0, 1)),
             (1.0, lambda _: self._from_half(1, 1)),
             (1.3, lambda _: self._fresh(23, 5.5)),
@@ -51,9 +50,10 @@ class Search:
             (1.6, lambda guess: self._turned(guess, 11)),
         ]
         for done, (worth, retry) in enumerate(retries):
-            if best.loss > worth and (other := retry(best)):
+            if scrutiny.worry(best) > worth and (other := retry(best)):
                 log.debug("retry %d: a loss of %.2f against %.2f", done, other.loss, best.loss)
-                best = other if self._beats(other, best) else best
+                best = min(best, other, key=scrutiny.cost)
+        best = scrutiny.restrained(best)
         # Too wide a kernel rings, and too narrow a one is only soft. So the skirt goes, and more of it in doubt.
         return replace(best, kernel=normalised(best.kernel - min(0.008 + 0.008 * best.loss, 0.1) * best.kernel.max()))
 
@@ -107,15 +107,3 @@ class Search:
             self.tick(done, done + 3)  # how many there will be is not known
             *_, (guess, _) = refine(self.crops, self.noise, guess, stage, self.preset.alternations, shipped("blend"))
         return guess
-
-    def _beats(self, guess: Guess, best: Guess) -> bool:
-        """The network judges a kernel by its shape and its steadiness. In a close call, the cleaner image wins."""
-        margin = math.log(best.loss / guess.loss)
-        return margin > 0 if abs(margin) > 1 else margin > 10 * (self._density(guess) - self._density(best))
-
-    def _density(self, guess: Guess) -> float:
-        zoom = self.finest / guess.zoom
-        kernel = regridded(guess.kernel, zoom, round(len(guess.kernel) * zoom) | 1)
-        with ExitStack() as stack:
-            stage = Stage(self.finest, 0, len(kernel), self.finest)
-            return RobustLevel(stack, self.crops[0], stage, self.noise).density(kernel)

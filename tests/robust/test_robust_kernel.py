@@ -6,6 +6,9 @@ from scipy import ndimage
 from skimage import data
 
 import fastsr
+from fastsr.estimate.level import Crop
+from fastsr.estimate.robust import Guess
+from fastsr.estimate.scrutiny import Scrutiny
 from naive.scenes import aligned_psnr, bicubic, discs, gaussian, kernel_error, photographed, through_jpeg, trail
 
 PHOTO = data.camera()[40:400, 100:460] / 255
@@ -85,6 +88,20 @@ def test_the_kernel_survives(trial):
     (scene, spoil), kernel = TRIALS[trial], gaussian(16, (2.2, 1.4), 0.6)
     small = spoil(photographed(scene, kernel, 2, NOISE)[0])
     assert relative_error(fastsr.estimate_kernel(small, 2), kernel) < 0.15
+
+
+def test_a_kernel_that_overshoots_is_shrunk_on_a_grid_but_not_on_stars():
+    stars = ndimage.gaussian_filter(3.0 * (np.random.default_rng(0).random((300, 300)) < 0.003), 0.7)
+    wide = Guess(gaussian(25, (3.5, 3.5)).astype(np.float32), 1, 0.5)
+
+    def restrained(scene, sigma):
+        small = photographed(scene, gaussian(25, (sigma, sigma)), 1, NOISE)[0]
+        return Scrutiny(Crop(small, small, np.isfinite(small)), NOISE, 1).restrained(wide)
+
+    shrunk = restrained(grid(), 1.5)
+    assert relative_error(shrunk.kernel, gaussian(25, (2, 2))) < 0.1
+    assert shrunk.loss > 2
+    assert restrained(stars, 3.5) is wide
 
 
 def test_a_sharp_image_is_left_nearly_alone():
