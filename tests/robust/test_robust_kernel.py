@@ -99,7 +99,7 @@ def test_a_kernel_that_overshoots_is_shrunk_on_a_grid_but_not_on_stars():
         return Scrutiny(Crop(small, small, np.isfinite(small)), NOISE, 1).restrained(wide)
 
     shrunk = restrained(grid(), 1.5)
-    assert relative_error(shrunk.kernel, gaussian(25, (2, 2))) < 0.1
+    assert relative_error(shrunk.kernel, gaussian(25, (1.5, 1.5))) < 0.1
     assert shrunk.loss > 2
     assert restrained(stars, 3.5) is wide
 
