@@ -47,10 +47,11 @@ def take_probes(raster: Raster, layout: Layout, content: Box, side: int) -> list
         return [take_probe(raster, layout, content)]
     height, width = min(rows, max(side, side**2 // cols)), min(cols, max(side, side**2 // rows))
     grid, kept = GRID, max(1, min(KEPT, KEPT_PLANES // raster.shape[2]))
+    each = map if isinstance(raster, np.ndarray) else ordered_map  # with nothing to decode, threads only queue up
     while True:
         spans = [list(_spans(span, length, grid)) for span, length in zip(content, (height, width), strict=True)]
         best: list[Probe] = []
-        for probe in ordered_map(lambda box: take_probe(raster, layout, box), itertools.product(spans[0], spans[1])):
+        for probe in each(lambda box: take_probe(raster, layout, box), itertools.product(spans[0], spans[1])):
             best = sorted([*best, probe], key=lambda probe: -probe.score)[:kept]
         live = [probe for probe in best if probe.score > 0.02 * best[0].score]
         if len(live) >= min(4, kept) or grid >= DENSEST_GRID or max(map(len, spans)) < grid:
