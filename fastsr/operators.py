@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from fastsr.geometry import sampling_offset
@@ -87,8 +89,14 @@ class ExactSolve:
 
     def reweigh(self, weight: float | np.ndarray) -> None:
         """Change the weight of the data, which may differ from one small frequency to another."""
-        self.variance = self.signal + np.float32(self.scale**2 / weight)
+        self.weight, self.variance = weight, self.signal + np.float32(self.scale**2 / weight)
         self.damping = 1 / self.variance
+
+    def heavier(self, factor: float) -> ExactSolve:
+        """A copy that weighs the data `factor` times as much."""
+        other = copy.copy(self)
+        other.reweigh(factor * self.weight)
+        return other
 
     def __call__(self, spectrum: np.ndarray, observed: np.ndarray) -> None:
         """Turn the coefficients of p into those of the minimiser, in place."""

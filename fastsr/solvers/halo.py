@@ -15,7 +15,7 @@ from fastsr.operators import laplacian
 from fastsr.solvers.variational import VariationalSolver, linear_step
 from fastsr_kernels.fourier import borrow, fast_side
 
-TOLERANCE = 0.07 / 255  # the typical error at a tile's edge; beside a strong edge it is some twenty times that
+TOLERANCE = 0.045 / 255  # the typical error at a tile's edge; beside a strong edge it is some twenty times that
 WIDEST = 192  # output pixels past the kernel's own width
 MARGIN = 8
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +15,6 @@ from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 from fastsr_kernels.spectra import scale_spectrum
 
-RELAX = 1.8  # over-relaxation nearly halves the iterations, on a convex problem
 CONTINUATION = 2.8, 0.28  # the first and last thresholds of a problem that is not, relative to the solver's own
 MENDING_STEPS = 24
 
@@ -26,10 +24,13 @@ class VariationalSolver:
     """Minimise |DKu - o|² / 2 + penalty threshold² Σ |∇u / threshold|^exponent, with an exact linear step.
 
     At an exponent of 1 this is ADMM. Below 1, ADMM stalls beside its start, so half-quadratic steps with a falling
-    threshold take its place (Krishnan and Fergus, 2009).
+    threshold take its place (Krishnan and Fergus, 2009). ADMM is over-relaxed by `relax`.
 
-    With no iterations the result is the Wiener filter of that penalty. `doubt` is the variance of the error in the
-    kernel's spectrum. That error times the image is more noise, shaped like the image, and it caps the gain.
+    It starts from the Wiener filter of that penalty, with the data weighed `boldness` times as much. Shrinkage takes
+    noise out sooner than it builds edges up, so a bold start saves an iteration.
+
+    `doubt` is the variance of the error in the kernel's spectrum. That error times the image is more noise, shaped
+    like the image, and it caps the gain.
     """
 
     kernel: np.ndarray
@@ -39,6 +40,8 @@ class VariationalSolver:
     iterations: int
     exponent: float = 1.0
     doubt: float = 0.0
+    relax: float = 1.8
+    boldness: float = 1.0
     halo: int = 8
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
@@ -53,7 +56,7 @@ class VariationalSolver:
         """The Wiener image, then each iteration's, on a larger periodic plane that the next one overwrites."""
         rows, cols = small.shape
         shape = fast_side(rows + self.halo, self.scale), fast_side(cols + self.halo, self.scale)
-        solve, predictor = _prepare(self, shape)
+        start, solve, predictor = _prepare(self, shape)
         with borrow(shape) as fft:
             fft.source[:rows, :cols] = small
             predictor.fill(fft.source, rows, cols)
@@ -62,7 +65,7 @@ class VariationalSolver:
             observed = fft.forward() * np.float32(1 / fft.size)
         with borrow((shape[0] * self.scale, shape[1] * self.scale)) as fft:
             fft.spectrum.fill(0)
-            solve(fft.spectrum, observed)
+            start(fft.spectrum, observed)
             yield fft.inverse()
             for step in self._splits(fft, solve):
                 scale_spectrum(fft.forward(), step.covariance)
@@ -72,22 +75,22 @@ class VariationalSolver:
     def _splits(self, fft: Fourier, solve: ExactSolve) -> Iterator[ExactSolve]:
         """For each iteration, split the gradient of `fft.image`, and yield the linear step that goes with that."""
         if self.exponent == 1:
-            split = GradientSplit(fft, SOFT, relax=RELAX)
+            split = GradientSplit(fft, SOFT, relax=self.relax)
             for _ in range(self.iterations):
                 split(self.threshold)
                 yield solve
             return
-        solve = copy.copy(solve)  # other tiles share it
         for factor in np.geomspace(*CONTINUATION, self.iterations).tolist():
             split_without_dual(fft, TABLE, factor * self.threshold, kept_shares(self.exponent))
-            solve.reweigh(fft.size * factor ** (2 - self.exponent) / self.penalty)
-            yield solve
+            yield solve.heavier(factor ** (2 - self.exponent))
 
 
 @functools.lru_cache(maxsize=12)  # luma and chroma, on the shapes of two rows of tiles
-def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, Predictor]:
+def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, ExactSolve, Predictor]:
+    """The start's linear step, the iterations', and the continuation past the frame."""
     solve = linear_step(solver, shape)
-    return solve, Predictor(solve.variance, solver.halo)
+    start = solve if solver.boldness == 1 else solve.heavier(solver.boldness)
+    return start, solve, Predictor(start.variance, solver.halo)
 
 
 def linear_step(solver: VariationalSolver, shape: Shape) -> ExactSolve:

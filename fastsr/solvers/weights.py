@@ -24,9 +24,10 @@ def sparse_solver(
     sharpness = _sharpness(found.kernel, scale, measured)
     penalty = _penalty(measured.noise / strength, sharpness, scale)
     if exponent == 1:
-        return with_halo(VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 5), sharpness)
+        solver = VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 3, relax=1.4, boldness=3.5)
+        return with_halo(solver, sharpness)
     solver = VariationalSolver(found.kernel, scale, 1.25 * penalty, sharpness / 4, 8, exponent)
-    return with_halo(solver, 4 * sharpness)  # a prior that is not convex amplifies small differences
+    return with_halo(solver, 3 * sharpness)  # a prior that is not convex amplifies small differences
 
 
 def polished_solver(found: Estimate, scale: int, measured: Statistics, strength: float) -> PolishedSolver:
