@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.tiling.plan import Box
 from fastsr_kernels.pixels import store
 
 
@@ -51,13 +50,13 @@ class Levels:
             return True
         return self.low <= float(stored.min()) <= float(stored.max()) <= self.high
 
-    def store(self, out: np.ndarray, channel: int, plane: np.ndarray, box: Box, *, clip: bool = True) -> None:
-        """Write `plane[box]` into one channel of `out`. Without `clip`, only the dtype's range holds."""
+    def store(self, out: np.ndarray, channel: int, plane: np.ndarray, *, clip: bool = True) -> None:
+        """Write `plane` into one channel of `out`. Without `clip`, only the dtype's range holds."""
         least, most = _dtype_range(out.dtype)
         low, high = (max(self.low, least), min(self.high, most)) if clip else (least, most)
         precision = np.float32 if out.dtype.itemsize < 4 else np.float64
         numbers = np.array([self.span, self.offset, low, high, out.dtype.kind != "f"], precision)
-        store(out, plane, box[0].start, box[1].start, channel, numbers)
+        store(out, plane, channel, numbers)
 
 
 def opaque_value(alpha: np.ndarray) -> float:

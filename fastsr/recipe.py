@@ -67,8 +67,8 @@ class Recipe:
         def solve(index: int) -> np.ndarray:
             plane = planes[index]
             if plane[0, 0] == plane[-1, -1] and (plane == plane[0, 0]).all():  # a blank margin, or the chroma of grey
-                return np.full([side * self.scale for side in plane.shape], plane[0, 0])
-            return self.solvers[index](plane, holes[index] if holes and holes[index].any() else None)
+                return np.full(out.shape[:2], plane[0, 0])
+            return self.solvers[index](plane, holes[index] if holes and holes[index].any() else None, box)
 
         colours = 3 if self.layout.channels == "rgb" else 0
         if colours:
@@ -93,7 +93,7 @@ class Recipe:
             out[..., -1] = stored[0, 0]
             return
         alpha = np.nan_to_num(opacity.load(stored), posinf=0, neginf=0) * np.float32(1 + 2e-6) - np.float32(1e-6)
-        opacity.store(out, out.shape[2] - 1, resize(alpha, self.scale), tile.inside(self.scale))
+        opacity.store(out, out.shape[2] - 1, resize(alpha, self.scale)[tile.inside(self.scale)].copy())
         if not np.isfinite(core := stored[tile.inside()]).all():
             np.copyto(out[..., -1], self._spread(core), where=self._spread(~np.isfinite(core)))
 
@@ -107,15 +107,15 @@ class Recipe:
 
     def _store(self, out: np.ndarray, index: int, plane: np.ndarray, window: np.ndarray, tile: Tile) -> None:
         """Write one channel. The range came from a sample, so it gives way wherever the input itself is beyond it."""
-        level, stored, box = self.levels[index], window[..., index], tile.inside(self.scale)
-        level.store(out, index, plane, box)
+        level, stored = self.levels[index], window[..., index]
+        level.store(out, index, plane)
         if not level.holds(stored):
             exact = stored.astype(np.float64)
             beyond = ((exact < level.low) | (exact > level.high)) & ~absent(stored, self.layout)
             if beyond.any():
                 near = self._spread(smooth(beyond, np.ones(5))[tile.inside()] > 0)
                 free = np.empty((*out.shape[:2], 1), out.dtype)
-                level.store(free, 0, plane, box, clip=False)
+                level.store(free, 0, plane, clip=False)
                 out[..., index][near] = free[..., 0][near]
 
     def _restore(self, out: np.ndarray, window: np.ndarray, tile: Tile) -> None:

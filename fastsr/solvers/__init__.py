@@ -12,6 +12,7 @@ from fastsr.noise import Statistics
 from fastsr.options import Options
 from fastsr.presets import PaperPreset
 from fastsr.solvers.weights import chroma_solver, polished_solver, sparse_solver
+from fastsr.tiling.plan import WHOLE, Box
 
 
 class PlaneSolver(Protocol):
@@ -20,8 +21,8 @@ class PlaneSolver(Protocol):
     @property
     def halo(self) -> int: ...
 
-    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, /) -> np.ndarray:
-        """`missing` marks the pixels of `small` that were filled in."""
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE, /) -> np.ndarray:
+        """The `kept` part of the large plane, contiguous. `missing` marks the pixels of `small` that were filled in."""
 
 
 def choose_solvers(

@@ -20,6 +20,7 @@ from fastsr.guides.patches import REACH
 from fastsr.guides.storage import read_model
 from fastsr.guides.wiener import WienerFilter
 from fastsr.noise import contrast as measure_contrast
+from fastsr.tiling.plan import WHOLE, Box
 
 LEAST_NOISE = 0.25 / 255  # with less, the filter would amplify rounding and the error of its own truncation
 
@@ -35,9 +36,9 @@ class LearnedSolver:
     def halo(self) -> int:
         return self.wiener.reach + REACH
 
-    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         """Missing pixels count as they were filled in."""
-        return self.model(self.wiener(small))
+        return np.ascontiguousarray(self.model(self.wiener(small))[kept])
 
 
 def learned_solver(

@@ -14,6 +14,7 @@ import numpy as np
 from fastsr.geometry import resize
 from fastsr.network import feature_map, shipped
 from fastsr.solvers.variational import VariationalSolver
+from fastsr.tiling.plan import WHOLE, Box
 from fastsr_kernels.cells import apply_cells, describe_cells
 
 
@@ -34,20 +35,26 @@ class PolishedSolver:
     def halo(self) -> int:
         return self.base.halo
 
-    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
-        image, linear, plain = self.drafts(small, missing)
-        features = self.describe(image, linear, plain)
-        verdict = shipped("polish")(features, plain.shape[1] // 2, self.state)
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
+        network = shipped("polish")
+        reach = 2 * sum(network.dilations)  # it is most of the time, so it skips what of the halo it can't see
+        spans = [span.indices(self.base.scale * side)[:2] for span, side in zip(kept, small.shape, strict=True)]
+        rows, cols = (slice(max(0, start - reach) // 2 * 2, stop + stop % 2 + reach) for start, stop in spans)
+        image, linear, plain = self.drafts(small, missing, (rows, cols))
+        verdict = network(self.describe(image, linear, plain), plain.shape[1] // 2, self.state)
         apply_cells(plain, linear, image, verdict, self.unit, self.grain)
-        return np.ascontiguousarray(plain[: self.base.scale * small.shape[0], : self.base.scale * small.shape[1]])
+        (top, bottom), (left, right) = np.subtract(spans, [[rows.start], [cols.start]])
+        return np.ascontiguousarray(plain[top:bottom, left:right])
 
-    def drafts(self, small: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The total variation, Wiener and bicubic images. The last has even sides, and the others are larger."""
-        plain = resize(small, self.base.scale)
+    def drafts(
+        self, small: np.ndarray, missing: np.ndarray | None, box: Box = WHOLE
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The total variation, Wiener and bicubic images in `box`. The last has even sides; the others are larger."""
+        plain = np.ascontiguousarray(resize(small, self.base.scale)[box])
         if plain.shape[0] % 2 or plain.shape[1] % 2:
             plain = np.pad(plain, [(0, side % 2) for side in plain.shape], "edge")
         linear, image = (
-            plane[: plain.shape[0] + 1, : plain.shape[1] + 1].copy()
+            plane[box[0].start :, box[1].start :][: plain.shape[0] + 1, : plain.shape[1] + 1].copy()
             for step, plane in enumerate(self.base.iterates(small, missing))
             if step in (0, self.base.iterations)
         )

@@ -11,6 +11,7 @@ import numpy as np
 from fastsr.borders import Predictor
 from fastsr.operators import ExactSolve, decimated, laplacian, squared, transfer
 from fastsr.splitting import GradientSplit, split_without_dual
+from fastsr.tiling.plan import WHOLE, Box
 from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 from fastsr_kernels.spectra import scale_spectrum
@@ -44,10 +45,10 @@ class VariationalSolver:
     boldness: float = 1.0
     halo: int = 8
 
-    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         rows, cols = (side * self.scale for side in small.shape)
         return next(
-            image[:rows, :cols].copy()
+            image[:rows, :cols][kept].copy()
             for step, image in enumerate(self.iterates(small, missing))
             if step == self.iterations
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 Box = tuple[slice, slice]
+WHOLE: Box = slice(None), slice(None)
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,12 @@ from fastsr_kernels.runtime import parallel
 
 
 @parallel(cost=1)
-def store(
-    start: int, stop: int, out: np.ndarray, plane: np.ndarray, top: int, left: int, channel: int, levels: np.ndarray
-) -> None:
-    """out[..., channel] = plane[top:, left:] * gain + offset, clipped; levels is (gain, offset, low, high, round)."""
+def store(start: int, stop: int, out: np.ndarray, plane: np.ndarray, channel: int, levels: np.ndarray) -> None:
+    """out[..., channel] = plane * gain + offset, clipped; levels is (gain, offset, low, high, round)."""
     gain, offset, low, high, rounding = levels[0], levels[1], levels[2], levels[3], levels[4] != 0
     channels, line = out.shape[2], np.empty(out.shape[1], out.dtype)
     for y in range(start, stop):
-        source, target = plane[top + y, left:], out[y].ravel()[channel:]
+        source, target = plane[y], out[y].ravel()[channel:]
         direct = target if channels == 1 else line
         for x in range(len(line)):
             value = min(max(source[x] * gain + offset, low), high)

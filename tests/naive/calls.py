@@ -119,8 +119,7 @@ def _rows(i):
 
 def _store(dtype, channels, levels):
     def arguments(i):
-        plane = i.plane(i.shape[0] + 3, i.shape[1] + 2)
-        return np.ones((*i.shape, channels), dtype), plane, 2, 1, channels // 2, np.array(levels, np.float32)
+        return np.ones((*i.shape, channels), dtype), i.plane(), channels // 2, np.array(levels, np.float32)
 
     return Call(pixels.store, arguments)
 

@@ -127,9 +127,9 @@ def transpose(out, image):
     out[...] = image.T
 
 
-def store(out, plane, top, left, channel, levels):
+def store(out, plane, channel, levels):
     gain, offset, low, high, rounding = levels
-    values = np.clip(plane[top : top + out.shape[0], left : left + out.shape[1]] * gain + offset, low, high)
+    values = np.clip(plane * gain + offset, low, high)
     out[..., channel] = np.rint(values) if rounding else values
 
 
