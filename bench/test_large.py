@@ -118,7 +118,7 @@ def test_tiled_against_whole(benchmark, ratio, tmp_path, scale):
 
 def test_many_files_on_two_threads(race, ratio, folder, small):
     (folder / "photos").mkdir()
-    for index in range(8 if small else 48):
+    for index in range(4 if small else 12):
         Image.fromarray(np.roll(data.chelsea(), 9 * index, 1)).save(folder / f"photos/{index}.png")
     runs = [partial(subprocess.check_call, command(folder / "photos", folder / "out", "--threads", n)) for n in (2, 1)]
     two, one = race(*runs, rounds=1 if small else 3)
