@@ -164,6 +164,7 @@ CALLS = {
     "store-float": _store(np.float32, 1, (2.5, -1, -3, 1, 0)),
     "weigh_edges": Call(edges.weigh_edges, lambda i: (i.plane(), i.field(), 0.4321, 0.7, i.plane(i.shape[0], 2))),
     "filter_layer-rectified": _layer(16, 32, 1, 0.0),
+    "filter_layer-every-other": _layer(16, 16, 2, 0.0),
     "filter_layer-dilated": _layer(48, 16, 4, -np.inf),
     "describe_cells": Call(cells.describe_cells, lambda i: (i.features(16), *i.drafts(), 1.7)),
     "apply_cells": Call(cells.apply_cells, lambda i: (*i.drafts()[::-1], i.features(16), 0.3, 0.2)),
