@@ -16,8 +16,8 @@ from PIL import Image, ImageOps
 from skimage import data
 
 import fastsr
-from fastsr.geometry import degrade, resize
 from fastsr.guides import make_guide
+from fastsr.model.geometry import degrade, resize
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from naive.scenes import aligned_psnr, gaussian, kernel_error

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 from skimage import data as samples
 
-from fastsr.geometry import degrade, resize
 from fastsr.guides import jsc, make_guide, ne, shipped_model
-from fastsr.noise import contrast
+from fastsr.model.geometry import degrade, resize
+from fastsr.pixels.noise import contrast
 from fastsr.solvers.learned import learned_solver
 from fastsr_kernels.patches import average_patches, project_windows
 from naive import guides as naive

@@ -9,10 +9,10 @@ import pytest
 
 import fastsr
 import rivals
-from fastsr.arrays import view
 from fastsr.guides import make_guide
 from fastsr.options import Options
-from fastsr.survey import survey
+from fastsr.pipeline.survey import survey
+from fastsr.pixels.arrays import view
 from fastsr_kernels.fourier import borrow, fast_side
 from naive import paper
 from naive.scenes import kernel_error, psnr

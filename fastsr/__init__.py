@@ -8,9 +8,9 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fastsr.api import Result, estimate_kernel, reconstruct, super_resolve
+    from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
+    from fastsr.api.files import Summary, upscale_file
     from fastsr.errors import Cancelled, FastsrWarning
-    from fastsr.files import Summary, upscale_file
     from fastsr.io.errors import FileError
     from fastsr.io.kernels import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
@@ -33,9 +33,9 @@ __all__ = [
     "write_kernel",
 ]
 _HOMES = {
-    "api": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
+    "api.arrays": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
     "errors": ("Cancelled", "FastsrWarning"),
-    "files": ("Summary", "upscale_file"),
+    "api.files": ("Summary", "upscale_file"),
     "io.errors": ("FileError",),
     "io.kernels": ("convert_kernel", "read_kernel", "write_kernel"),
     "presets": ("PaperPreset", "RobustPreset"),

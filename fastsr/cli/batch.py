@@ -13,7 +13,7 @@ from fastsr.cli.outcomes import Outcome
 from fastsr.io.errors import FileError, OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
 from fastsr.io.measuring import count_pixels
-from fastsr.job import Job, Outputs
+from fastsr.job.file import Job, Outputs
 from fastsr.progress import Progress
 from fastsr_kernels import runtime
 

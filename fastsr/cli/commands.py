@@ -6,7 +6,6 @@ import dataclasses
 from argparse import Namespace
 from pathlib import Path
 
-from fastsr.arrays import view
 from fastsr.cli import listing
 from fastsr.cli.console import Console
 from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
@@ -15,10 +14,11 @@ from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
 from fastsr.io.limits import allowed_memory
-from fastsr.job import Job, Outputs
+from fastsr.job.file import Job, Outputs
+from fastsr.job.report_file import check_report_destination, write_report
 from fastsr.options import Options, check_scale, check_threads
-from fastsr.report_file import check_report_destination, write_report
-from fastsr.survey import survey
+from fastsr.pipeline.survey import survey
+from fastsr.pixels.arrays import view
 from fastsr_kernels import runtime
 from fastsr_kernels.cpus import available_cpus
 

@@ -10,7 +10,7 @@ from fastsr.io.errors import FileError, describe
 from fastsr.io.folders import images_in
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS
-from fastsr.io.zarr_paths import is_zarr
+from fastsr.io.zarr.paths import is_zarr
 
 _SUFFIXES = {"PNG": ".png", "JPEG": ".jpg", "TIFF": ".tif", "WebP": ".webp", "BMP": ".bmp"}
 

@@ -14,7 +14,7 @@ from typing import Any
 from fastsr.cli.console import Console
 from fastsr.errors import FastsrWarning
 from fastsr.io.errors import FileError, describe
-from fastsr.job import Outputs, Summary
+from fastsr.job.file import Outputs, Summary
 
 FAILED = 1
 log = logging.getLogger(__name__)

@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsr.estimate.crop import Crop
 from fastsr.estimate.evidence import believable, lack
-from fastsr.estimate.level import Crop
-from fastsr.estimate.paper import estimate_paper
-from fastsr.estimate.pyramid import stages
-from fastsr.estimate.robust import Guess, refine
-from fastsr.estimate.search import USUAL_EXTENT, Search
+from fastsr.estimate.paper.alternation import estimate_paper
+from fastsr.estimate.robust.alternation import Guess, refine
+from fastsr.estimate.robust.pyramid import stages
+from fastsr.estimate.robust.search import USUAL_EXTENT, Search
 from fastsr.estimate.shaping import centred, gaussian, regridded, width
-from fastsr.geometry import resize
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
-from fastsr.network import shipped
-from fastsr.noise import Statistics
+from fastsr.model.geometry import resize
+from fastsr.model.network import shipped
 from fastsr.options import MAX_KERNEL_SIZE, Options
-from fastsr.planes import filled
+from fastsr.pixels.noise import Statistics
+from fastsr.pixels.planes import filled
 from fastsr.presets import PaperPreset, RobustPreset
 
 PAPER_SIZE = 31

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.geometry import smooth
-from fastsr.noise import white_noise
-from fastsr.planes import filled
+from fastsr.model.geometry import smooth
+from fastsr.pixels.noise import white_noise
+from fastsr.pixels.planes import filled
 
 SMALLEST_SIDE, FEWEST_PIXELS = 16, 600
 BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastsr.geometry import centroid, cubic, tap_offsets
+from fastsr.model.geometry import centroid, cubic, tap_offsets
 from fastsr_kernels.taps import project_simplex
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.geometry import resize
 from fastsr.guides import patches
 from fastsr.guides.anr import AnchoredRegression
 from fastsr.guides.jsc import JointSparseCoding
 from fastsr.guides.ne import EXEMPLARS, NeighbourEmbedding
 from fastsr.guides.patches import FEATURES, REACH, SPAN, WINDOW, Examples
+from fastsr.model.geometry import resize
 from fastsr.progress import Progress, report
 from fastsr_kernels.patches import average_patches, project_windows
 

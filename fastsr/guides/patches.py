@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fastsr.geometry import resize
+from fastsr.model.geometry import resize
 from fastsr_kernels.regression import add_moments, regress
 
 SPAN, WINDOW, FEATURES = 2, 6, 24

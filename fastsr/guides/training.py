@@ -18,9 +18,9 @@ from fastsr.io.errors import FileError
 from fastsr.io.folders import images_in
 from fastsr.io.reading import open_source
 from fastsr.io.source import Source
-from fastsr.levels import Levels
 from fastsr.options import check_scale, check_threads
-from fastsr.planes import channel_planes, decorrelated, read, unknown
+from fastsr.pixels.levels import Levels
+from fastsr.pixels.planes import channel_planes, decorrelated, read, unknown
 from fastsr.progress import Progress, report
 from fastsr_kernels import runtime
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.borders import Predictor
-from fastsr.geometry import cubic, tap_offsets
-from fastsr.operators import decimated, lags, laplacian, squared, transfer
+from fastsr.model.borders import Predictor
+from fastsr.model.geometry import cubic, tap_offsets
+from fastsr.model.operators import decimated, lags, laplacian, squared, transfer
 from fastsr_kernels.fourier import Shape, borrow, fast_side
 
 GRADIENT_ENERGY = 0.012  # a sharp photo's spectrum is taken as this over the Laplacian's: it falls as 1 / frequency²

@@ -7,7 +7,7 @@ from pathlib import Path
 from fastsr.io.errors import FileError, describe
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS
-from fastsr.io.zarr_paths import is_zarr
+from fastsr.io.zarr.paths import is_zarr
 
 
 def images_in(folder: Path) -> list[Path]:

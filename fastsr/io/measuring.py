@@ -7,9 +7,9 @@ import struct
 from pathlib import Path
 
 from fastsr.io.errors import decoding
-from fastsr.io.pillow_reader import opened
+from fastsr.io.photo.reader import opened
 from fastsr.io.reading import open_source, recognise
-from fastsr.io.zarr_paths import is_zarr
+from fastsr.io.zarr.paths import is_zarr
 
 
 def count_pixels(path: Path) -> int:

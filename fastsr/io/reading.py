@@ -10,7 +10,7 @@ from pathlib import Path
 from fastsr.io.errors import FileError, decoding, describe
 from fastsr.io.limits import allowed_memory
 from fastsr.io.source import Source
-from fastsr.io.zarr_paths import is_zarr
+from fastsr.io.zarr.paths import is_zarr
 
 _SIGNATURES = {
     "PNG": rb"\x89PNG\r\n\x1a\n",
@@ -28,7 +28,7 @@ def open_source(path: str | os.PathLike[str], max_memory: int | None = None) -> 
     """Open an image, or raise `FileError`. TIFF and Zarr are read as they are needed, and the rest now."""
     path, max_memory = Path(path), allowed_memory(max_memory)
     if os.path.isdir(path) and is_zarr(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
-        from fastsr.io.zarr_source import open_zarr
+        from fastsr.io.zarr.source import open_zarr
 
         return open_zarr(path)
     kind = recognise(path)
@@ -38,10 +38,10 @@ def open_source(path: str | os.PathLike[str], max_memory: int | None = None) -> 
 
             return read_tiff(path, max_memory)
         if kind == "PNG":
-            from fastsr.io.png_reader import read_png
+            from fastsr.io.png.reader import read_png
 
             return read_png(path, max_memory)
-        from fastsr.io.pillow_reader import read_with_pillow
+        from fastsr.io.photo.reader import read_with_pillow
 
         return read_with_pillow(path, kind, max_memory)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from fastsr.raster import Layout, Raster
+from fastsr.pixels.raster import Layout, Raster
 
 PNG_XMP_KEYWORD = "XML:com.adobe.xmp"
 IPTC_RESOURCE = 0x404
@@ -16,10 +16,10 @@ _SRGB_GAMMA = 45455
 
 @dataclass(frozen=True)
 class Metadata:
-    """Everything beside the pixels, as it stands for the input. `fastsr.io.scaling.enlarged` gives the output's."""
+    """Everything beside the pixels, as it stands for the input. `metadata.scaling.enlarged` gives the output's."""
 
     icc: bytes | None = None
-    exif: bytes | None = None  # a TIFF structure, which `fastsr.io.exif` reads and writes
+    exif: bytes | None = None  # a TIFF structure, which `fastsr.io.metadata.exif` reads and writes
     xmp: bytes | None = None
     iptc: bytes | None = None
     text: Mapping[str, str] = field(default_factory=dict)  # PNG text; "Description" is also TIFF's and JPEG's comment

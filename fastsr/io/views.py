@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastsr.raster import Raster
+from fastsr.pixels.raster import Raster
 
 # EXIF orientation: whether to swap the axes, then whether to reverse the rows and the columns.
 _TURNS = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fastsr.io.scaling import enlarged
+from fastsr.io.metadata.scaling import enlarged
 from fastsr.io.source import Source
 from fastsr.io.target import Target, Writer, format_of
 
@@ -19,9 +19,9 @@ def choose_writer(path: Path, source: Source, scale: int, nodata: float | None) 
 
         return TiffWriter(target)
     if kind == "PNG":
-        from fastsr.io.png_writer import PngWriter
+        from fastsr.io.png.writer import PngWriter
 
         return PngWriter(target)
-    from fastsr.io.whole_writer import WholeWriter
+    from fastsr.io.photo.writer import WholeWriter
 
     return WholeWriter(target, kind)

@@ -16,20 +16,20 @@ import torch
 from tqdm import tqdm
 
 from fastsr.learning.blender import Memory, blender
-from fastsr.learning.cases import Studio
+from fastsr.learning.cases import TrainingSet
 from fastsr.learning.episodes import Episode, play
 from fastsr.learning.layers import Fit, Layers
-from fastsr.learning.polisher import lesson_from, polish_loss, polisher
-from fastsr.network import FOLDER, Network
+from fastsr.learning.polisher import example_from, polish_loss, polisher
+from fastsr.model.network import FOLDER, Network
 
 SCENES, EPISODES_A_ROUND, UPDATES_A_ROUND = 600, 8, 16
-_studio: Studio  # the forked player inherits it
+_training_set: TrainingSet  # the forked player inherits it
 
 
 def _play(arrays: dict[str, np.ndarray], seed: int, count: int) -> list[Episode]:
-    _studio.rng = np.random.default_rng(seed)
+    _training_set.rng = np.random.default_rng(seed)
     network = Network.named("blend", arrays)
-    return [play(_studio, network) for _ in range(count)]
+    return [play(_training_set, network) for _ in range(count)]
 
 
 def _blend_losses(model: Layers, rng: np.random.Generator) -> Iterator[torch.Tensor]:
@@ -45,13 +45,13 @@ def _blend_losses(model: Layers, rng: np.random.Generator) -> Iterator[torch.Ten
 
 
 def _polish_losses(model: Layers, rng: np.random.Generator) -> Iterator[torch.Tensor]:
-    stock = [lesson_from(_studio, blind=index % 3 == 0) for index in tqdm(range(4000), "cases")]
+    stock = [example_from(_training_set, blind=index % 3 == 0) for index in tqdm(range(4000), "cases")]
     while True:
         yield polish_loss(model, stock, rng, 16)
 
 
 def main() -> None:
-    global _studio
+    global _training_set
     parser = argparse.ArgumentParser("python -m fastsr.learning", description=__doc__)
     parser.add_argument("network", choices=["blend", "polish"])
     parser.add_argument("--updates", type=int, default=25_000)
@@ -65,7 +65,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(arguments.seed)
     rng = np.random.default_rng(arguments.seed)
-    _studio = Studio(rng, SCENES)
+    _training_set = TrainingSet(rng, SCENES)
     model = blender() if arguments.network == "blend" else polisher()
     losses = (_blend_losses if arguments.network == "blend" else _polish_losses)(model, rng)
     for _ in tqdm(Fit(model, 2.5e-3).schedule(arguments.updates), "updates", arguments.updates):

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fastsr.estimate.blend import CANDIDATES, STATE, Ballot
-from fastsr.estimate.pyramid import Stage
+from fastsr.estimate.robust.blend import CANDIDATES, STATE, Candidates
+from fastsr.estimate.robust.pyramid import Stage
 from fastsr.learning.episodes import Episode
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.layers import Layers
@@ -27,7 +27,7 @@ class Memory:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
-        self.steps: dict[tuple[Stage, int, int], deque[tuple[Ballot, np.ndarray, float]]]
+        self.steps: dict[tuple[Stage, int, int], deque[tuple[Candidates, np.ndarray, float]]]
         self.steps = defaultdict(lambda: deque(maxlen=MEMORY))
         self.counts: dict[tuple[Stage, int, int], int] = defaultdict(int)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, signal
 
-from fastsr.geometry import cubic, lanczos, tap_offsets
 from fastsr.learning.scenes import Rng, between
+from fastsr.model.geometry import cubic, lanczos, tap_offsets
 
 
 def draw_blur(rng: Rng, scale: int, reach: float = 1.0) -> np.ndarray:

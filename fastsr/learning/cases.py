@@ -10,8 +10,8 @@ from PIL import Image
 from scipy import ndimage
 
 from fastsr.data import training_photos
-from fastsr.geometry import degrade
 from fastsr.learning.scenes import Rng, between, draw_scene, view
+from fastsr.model.geometry import degrade
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Case:
     noise: float
 
 
-class Studio:
+class TrainingSet:
     """Makes cases from a stock of scenes."""
 
     def __init__(self, rng: Rng, stock: int) -> None:

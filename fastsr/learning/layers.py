@@ -1,4 +1,4 @@
-"""`fastsr.network.Network` in PyTorch, and the optimiser that fits it."""
+"""`fastsr.model.network.Network` in PyTorch, and the optimiser that fits it."""
 
 from __future__ import annotations
 

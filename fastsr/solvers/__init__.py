@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from fastsr.estimate import Estimate
-from fastsr.noise import Statistics
 from fastsr.options import Options
+from fastsr.pixels.noise import Statistics
+from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.presets import PaperPreset
 from fastsr.solvers.weights import chroma_solver, polished_solver, sparse_solver
-from fastsr.tiling.plan import WHOLE, Box
 
 
 class PlaneSolver(Protocol):

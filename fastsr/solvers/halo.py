@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastsr.operators import laplacian
+from fastsr.model.operators import laplacian
 from fastsr.solvers.variational import VariationalSolver, linear_step
 from fastsr_kernels.fourier import borrow, fast_side
 

@@ -14,13 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.data import training_photos
-from fastsr.geometry import degrade
 from fastsr.guides.model import Model, fit_model
 from fastsr.guides.patches import REACH
 from fastsr.guides.storage import read_model
 from fastsr.guides.wiener import WienerFilter
-from fastsr.noise import contrast as measure_contrast
-from fastsr.tiling.plan import WHOLE, Box
+from fastsr.model.geometry import degrade
+from fastsr.pixels.noise import contrast as measure_contrast
+from fastsr.pixels.tiles import WHOLE, Box
 
 LEAST_NOISE = 0.25 / 255  # with less, the filter would amplify rounding and the error of its own truncation
 
@@ -52,7 +52,7 @@ def learned_solver(
 ) -> LearnedSolver:
     """Retrain "anr", "ne" or "jsc" for a kernel and for `noise`, an intensity. The last few results are kept.
 
-    Given the plane's `contrast`, from `fastsr.noise`, training keeps the plane's ratio of noise to contrast.
+    Given the plane's `contrast`, from `fastsr.pixels.noise`, training keeps the plane's ratio of noise to contrast.
     A `model` from `train_model` is used as it is, behind the Wiener filter.
     """
     blur = np.asarray(kernel, np.float32).tobytes(), kernel.shape, scale

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.geometry import resize
-from fastsr.network import feature_map, shipped
+from fastsr.model.geometry import resize
+from fastsr.model.network import feature_map, shipped
+from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.solvers.variational import VariationalSolver
-from fastsr.tiling.plan import WHOLE, Box
 from fastsr_kernels.cells import apply_cells, describe_cells
 
 

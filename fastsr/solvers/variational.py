@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.borders import Predictor
-from fastsr.operators import ExactSolve, decimated, laplacian, squared, transfer
-from fastsr.splitting import GradientSplit, split_without_dual
-from fastsr.tiling.plan import WHOLE, Box
+from fastsr.model.borders import Predictor
+from fastsr.model.operators import ExactSolve, decimated, laplacian, squared, transfer
+from fastsr.model.splitting import GradientSplit, split_without_dual
+from fastsr.pixels.tiles import WHOLE, Box
 from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 from fastsr_kernels.spectra import scale_spectrum
@@ -27,8 +27,8 @@ class VariationalSolver:
     At an exponent of 1 this is ADMM. Below 1, ADMM stalls beside its start, so half-quadratic steps with a falling
     threshold take its place (Krishnan and Fergus, 2009). ADMM is over-relaxed by `relax`.
 
-    It starts from the Wiener filter of that penalty, with the data weighed `boldness` times as much. Shrinkage takes
-    noise out sooner than it builds edges up, so a bold start saves an iteration.
+    It starts from the Wiener filter of that penalty, with the data weighed `start_weight` times as much. Shrinkage
+    takes noise out sooner than it builds edges up, so a sharp start saves an iteration.
 
     `doubt` is the variance of the error in the kernel's spectrum. That error times the image is more noise, shaped
     like the image, and it caps the gain.
@@ -42,7 +42,7 @@ class VariationalSolver:
     exponent: float = 1.0
     doubt: float = 0.0
     relax: float = 1.8
-    boldness: float = 1.0
+    start_weight: float = 1.0
     halo: int = 8
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
@@ -90,7 +90,7 @@ class VariationalSolver:
 def _prepare(solver: VariationalSolver, shape: Shape) -> tuple[ExactSolve, ExactSolve, Predictor]:
     """The start's linear step, the iterations', and the continuation past the frame."""
     solve = linear_step(solver, shape)
-    start = solve if solver.boldness == 1 else solve.heavier(solver.boldness)
+    start = solve if solver.start_weight == 1 else solve.heavier(solver.start_weight)
     return start, solve, Predictor(start.variance, solver.halo)
 
 

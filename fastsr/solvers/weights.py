@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from fastsr.estimate import Estimate
-from fastsr.noise import CONTRAST_PROFILE, Statistics
-from fastsr.operators import frequencies, laplacian, squared, transfer
+from fastsr.model.operators import frequencies, laplacian, squared, transfer
+from fastsr.pixels.noise import CONTRAST_PROFILE, Statistics
 from fastsr.solvers.halo import with_halo
 from fastsr.solvers.polished import PolishedSolver
 from fastsr.solvers.variational import VariationalSolver
@@ -24,7 +24,7 @@ def sparse_solver(
     sharpness = _sharpness(found.kernel, scale, measured)
     penalty = _penalty(measured.noise / strength, sharpness, scale)
     if exponent == 1:
-        solver = VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 3, relax=1.4, boldness=3.5)
+        solver = VariationalSolver(found.kernel, scale, penalty, sharpness / 4, 3, relax=1.4, start_weight=3.5)
         return with_halo(solver, sharpness)
     solver = VariationalSolver(found.kernel, scale, 1.25 * penalty, sharpness / 4, 8, exponent)
     return with_halo(solver, 3 * sharpness)  # a prior that is not convex amplifies small differences

@@ -11,11 +11,11 @@ from PIL import Image
 
 from fastsr import data
 from fastsr.errors import Cancelled, FastsrWarning
-from fastsr.geometry import resize
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
 from fastsr.guides.training import train_model
 from fastsr.io.errors import FileError
+from fastsr.model.geometry import resize
 from fastsr.solvers.learned import learned_solver
 from naive.scenes import discs, gaussian, photographed, psnr
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from fastsr.network import feature_map
+from fastsr.model.network import feature_map
 from fastsr_kernels import (
     aliases,
     cells,

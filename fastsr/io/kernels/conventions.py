@@ -74,7 +74,7 @@ def _cornered(taps: np.ndarray, scale: int, *, correlated: bool) -> np.ndarray:
 
 def _between(taps: np.ndarray, axis: int) -> np.ndarray:
     """The same blur, about the same centre, sampled halfway between its taps."""
-    from fastsr.geometry import lanczos, tap_offsets  # late, so that reading a kernel does not load Numba
+    from fastsr.model.geometry import lanczos, tap_offsets  # late, so that reading a kernel does not load Numba
 
     weights = lanczos(tap_offsets(6))
     return np.apply_along_axis(np.convolve, axis, taps, weights / weights.sum())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from fastsr.raster import Layout
+from fastsr.pixels.raster import Layout
 
 _JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB
 

@@ -6,7 +6,7 @@ import json
 
 from PIL.ExifTags import Base
 
-from fastsr.io import exif
+from fastsr.io.metadata import exif
 from fastsr.io.target import Target
 from fastsr.io.tiff import geo, imagej, ome
 from fastsr.io.tiff.directory import BYTE, LONG, OPAQUE, SHORT, TEXT, Entry, entry

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.geometry import sampling_offset
 from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry, stored_bytes
+from fastsr.model.geometry import sampling_offset
 
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS, NUMBERS, NAMES = 33550, 33922, 34264, 34735, 34736, 34737
 GDAL_METADATA, GDAL_NODATA, CAMERA_MODEL = 42112, 42113, 50844

@@ -22,7 +22,7 @@ from fastsr.io.tiff.planes import TiffPlane
 from fastsr.io.tiff.series import Stack, find_stack
 from fastsr.io.tiff.tags import read_metadata
 from fastsr.io.views import Converted, Masked, is_sideways, upright
-from fastsr.raster import Raster
+from fastsr.pixels.raster import Raster
 
 LARGEST_KEPT_BYTES = 512 << 20
 

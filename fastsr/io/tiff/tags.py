@@ -7,8 +7,8 @@ from typing import Any
 
 from PIL.ExifTags import Base
 
-from fastsr.io import exif
-from fastsr.io.photo import turned
+from fastsr.io.metadata import exif
+from fastsr.io.photo.decoded import turned
 from fastsr.io.source import Metadata
 from fastsr.io.tiff import geo, imagej, ome
 from fastsr.io.tiff.directory import stored_bytes

@@ -14,7 +14,7 @@ import numpy as np
 from isal import isal_zlib
 from PIL.ExifTags import Base
 
-from fastsr.io import exif
+from fastsr.io.metadata import exif
 from fastsr.io.target import Span, Target
 from fastsr.io.tiff.directory import LARGEST_LONG, LONG, LONG8, SHORT, Entry, directory, entry, header
 from fastsr.io.tiff.entries import first_entries, is_planar, page_entries

@@ -1,0 +1,221 @@
+"""The functions on arrays."""
+
+from __future__ import annotations
+
+import os
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastsr.model.geometry import stack_kernels
+from fastsr.options import Options, check_threads
+from fastsr.pipeline.recipe import Recipe
+from fastsr.pipeline.survey import survey, survey_kernels
+from fastsr.pixels.arrays import View, view
+from fastsr.pixels.tiles import Tile, plan_tiles
+from fastsr.presets import PaperPreset, RobustPreset
+from fastsr.progress import Progress, report
+from fastsr_kernels import runtime
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `super_resolve` found.
+
+    Attributes
+    ----------
+    image : ndarray
+        The large image, with the input's dtype, range and axis order. It is a lazy Dask array if the input was one.
+    kernel : ndarray
+        The blur on the output grid. With `channels="separate"` it is a stack, one kernel for each channel.
+    noise : float
+        The standard deviation of the input's noise, in its own units.
+    confidence : float
+        How far the kernel is trusted, from 0 to 1: 1 / (1 + the dB of PSNR that its error is expected to
+        cost). It is 1 for a kernel that was given.
+    """
+
+    image: np.ndarray
+    kernel: np.ndarray
+    noise: float
+    confidence: float
+
+
+def super_resolve(
+    image: Any,
+    scale: int,
+    *,
+    kernel: Any = None,
+    kernel_size: int | None = None,
+    preset: str | PaperPreset | RobustPreset = "robust",
+    guide: str | None = None,
+    method: str | None = None,
+    model: str | os.PathLike[str] | None = None,
+    noise: float | None = None,
+    strength: float = 1.0,
+    exponent: float = 2 / 3,
+    region: tuple[int, int, int, int] | None = None,
+    channel_axis: int | None = None,
+    channels: str | None = None,
+    nodata: float | None = None,
+    tile: int | None = None,
+    out: np.ndarray | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the blur of a small image, and return the sharp, larger image and the kernel.
+
+    Parameters
+    ----------
+    image : array, memory map, Dask array or Pillow image
+        Of shape (rows, cols) or (rows, cols, channels), and any real dtype. It is never modified.
+    scale : int
+        From 1 to 8. Scale 1 deblurs.
+    kernel : array, optional
+        The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array.
+    kernel_size : int, optional
+        The side of the estimated kernel, from 3 to 101 output pixels. By default it follows the image and the blur.
+    preset : {"robust", "paper"}, RobustPreset or PaperPreset
+        The kernel estimator.
+    guide : {"anr", "ne", "jsc", "interpolate"}, optional
+        The non-blind enlargement that guides the estimator. By default "anr", or the kind of `model`.
+    method : {"robust", "tv", "hyper-laplacian", "anr", "ne", "jsc"}, optional
+        The reconstruction. By default "robust", or "tv" with the paper's preset.
+    model : path, optional
+        A model from `fastsr train`, in place of the shipped one.
+    noise : float, optional
+        The noise's standard deviation, in the image's units. By default it is estimated.
+    strength : float
+        From 0.1 to 10. Above 1 gives more detail and more noise; below 1, a smoother image.
+    exponent : float
+        The hyper-Laplacian's exponent, in (0, 1].
+    region : (top, left, height, width), optional
+        The crop to estimate the kernel from. By default, the most informative ones.
+    channel_axis : int, optional
+        Where the channels are, if not last.
+    channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
+        What the channels are. By default 2 are grey and alpha, 3 are RGB, 4 are RGBA, and any other number are bands.
+        A last channel that does not look like opacity is a band. Bands share a kernel; "separate" gives each
+        channel its own.
+    nodata : float, optional
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : int, optional
+        The side of a tile, in input pixels. By default, the fastest.
+    out : array or memory map, optional
+        Where to write the result.
+    threads : int, optional
+        By default, as many as CPU affinity and any container quota allow.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`. If it returns False, `Cancelled` is raised.
+
+    Warns
+    -----
+    FastsrWarning
+        If the image says too little about its blur, or a given kernel is far off centre.
+
+    References
+    ----------
+    W.-Z. Shao and M. Elad, "Simple, Accurate, and Robust Nonparametric Blind Super-Resolution", 2015.
+
+    Examples
+    --------
+    >>> import numpy as np, fastsr
+    >>> fastsr.super_resolve(np.zeros((40, 60), np.uint8), 2, kernel=np.ones((4, 4))).image.shape
+    (80, 120)
+    """
+    options = Options(scale, kernel, kernel_size, preset, guide, method, model, noise, strength, exponent, region, tile)
+    given = view(image, channel_axis, channels, nodata)
+    if out is not None:
+        given.check_out(out, options.scale)
+    with runtime.threads(_checked(threads, progress)):
+        recipe = survey(given.raster, given.layout, options, progress)
+        large = _enlarge(given, recipe, out, progress)
+    return Result(large, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
+
+
+def estimate_kernel(
+    image: Any,
+    scale: int,
+    *,
+    kernel_size: int | None = None,
+    preset: str | PaperPreset | RobustPreset = "robust",
+    guide: str | None = None,
+    model: str | os.PathLike[str] | None = None,
+    noise: float | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    channel_axis: int | None = None,
+    channels: str | None = None,
+    nodata: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> np.ndarray:
+    """Find the blur of a small image. The arguments are those of `super_resolve`.
+
+    Returns
+    -------
+    ndarray
+        A float32 kernel on the output grid: non-negative, with unit sum, and with its centroid at the array's centre.
+    """
+    options = Options(scale, None, kernel_size, preset, guide, model=model, noise=noise, region=region)
+    given = view(image, channel_axis, channels, nodata)
+    with runtime.threads(_checked(threads, progress)):
+        return stack_kernels([found.kernel for found in survey_kernels(given.raster, given.layout, options, progress)])
+
+
+def reconstruct(
+    image: Any,
+    kernel: Any,
+    scale: int,
+    *,
+    method: str = "robust",
+    model: str | os.PathLike[str] | None = None,
+    noise: float | None = None,
+    strength: float = 1.0,
+    exponent: float = 2 / 3,
+    channel_axis: int | None = None,
+    channels: str | None = None,
+    nodata: float | None = None,
+    tile: int | None = None,
+    out: np.ndarray | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> np.ndarray:
+    """Enlarge an image whose blur is known. The arguments are those of `super_resolve`.
+
+    Returns
+    -------
+    ndarray
+        The large image, with the input's dtype, range and axis order.
+    """
+    if kernel is None:
+        raise TypeError("reconstruct needs a kernel; super_resolve estimates one")
+    solving: dict[str, Any] = {"method": method, "model": model, "noise": noise, "strength": strength}
+    reading: dict[str, Any] = {"channel_axis": channel_axis, "channels": channels, "nodata": nodata}
+    running: dict[str, Any] = {"tile": tile, "out": out, "threads": threads, "progress": progress}
+    return super_resolve(image, scale, kernel=kernel, exponent=exponent, **solving, **reading, **running).image
+
+
+def _checked(threads: int | None, progress: Progress | None) -> int | None:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be callable, not {progress!r}")
+    return check_threads(threads)
+
+
+def _enlarge(given: View, recipe: Recipe, out: np.ndarray | None, progress: Progress | None) -> Any:
+    if given.lazy:
+        from fastsr.job.dask.lazy import enlarge_lazily
+
+        return given.as_given(enlarge_lazily(given.raster, recipe))
+    out = np.empty(given.large_shape(recipe.scale), recipe.dtype) if out is None else out
+    large, tiles = given.as_raster(out), plan_tiles(given.raster.shape, recipe.tile, recipe.halo)
+
+    def solve(tile: Tile) -> None:
+        large[tile.target(recipe.scale)] = recipe.enlarge(given.raster[tile.window], tile)
+
+    report(progress, "tiles", 0, len(tiles))
+    with closing(runtime.ordered_map(solve, tiles)) as solved:
+        for done, _ in enumerate(solved, 1):
+            report(progress, "tiles", done, len(tiles))
+    return out

@@ -1,0 +1,105 @@
+"""The function on files."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from fastsr.io.kernels import read_kernel
+from fastsr.io.limits import allowed_memory
+from fastsr.job.file import Job, Outputs, Summary
+from fastsr.options import Options, check_threads
+from fastsr.presets import PaperPreset, RobustPreset
+from fastsr.progress import Progress
+from fastsr_kernels.cpus import available_cpus
+
+__all__ = ["Summary", "upscale_file"]
+
+
+def upscale_file(
+    source: str | os.PathLike[str],
+    destination: str | os.PathLike[str],
+    scale: int,
+    *,
+    kernel: Any = None,
+    kernel_size: int | None = None,
+    preset: str | PaperPreset | RobustPreset = "robust",
+    guide: str | None = None,
+    method: str | None = None,
+    model: str | os.PathLike[str] | None = None,
+    noise: float | None = None,
+    strength: float = 1.0,
+    exponent: float = 2 / 3,
+    region: tuple[int, int, int, int] | None = None,
+    channels: str | None = None,
+    nodata: float | None = None,
+    tile: int | None = None,
+    max_memory: int | str | None = None,
+    save_kernel: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Summary:
+    """Enlarge an image file of any size, in bounded memory. Arguments not listed here are those of `super_resolve`.
+
+    Parameters
+    ----------
+    source : path
+        A PNG, JPEG, TIFF, WebP or BMP file, recognised by its content, or a Zarr store.
+    destination : path
+        Its suffix chooses the format. It appears only when it is whole.
+    kernel : array or path, optional
+        The blur, if it is known, or a file that `read_kernel` reads.
+    channels, nodata : optional
+        By default, what the file says.
+    max_memory : int or str, optional
+        The most resident memory for the job and for Python with fastsr loaded, in bytes or as text such as "1G". By
+        default, the machine's or the container's.
+    save_kernel : path, optional
+        Where to write the kernel.
+    report : path, optional
+        Where to write a picture of bicubic, the result and the kernel.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then solve the tiles. The destination must be Zarr.
+    overwrite : bool
+        Replace outputs that exist. The source is never replaced.
+
+    Raises
+    ------
+    FileError
+        If a file can't be read or written. It is both an `OSError` and a `ValueError`.
+
+    Warns
+    -----
+    FastsrWarning
+        As `super_resolve` does, and for whatever the output's format can't hold.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, numpy as np, tifffile, fastsr
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     small, large = pathlib.Path(name, "small.tif"), pathlib.Path(name, "large.tif")
+    ...     tifffile.imwrite(small, np.zeros((40, 60), np.uint16))
+    ...     fastsr.upscale_file(small, large, 2, kernel=np.ones((4, 4)), max_memory="1G").shape
+    (80, 120)
+    """
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be callable, not {progress!r}")
+    if scheduler is not None and not isinstance(scheduler, str):
+        raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
+    if isinstance(kernel, str | os.PathLike):
+        kernel = read_kernel(kernel)
+    job = Job(
+        Options(scale, kernel, kernel_size, preset, guide, method, model, noise, strength, exponent, region, tile),
+        allowed_memory(max_memory),
+        check_threads(threads) or available_cpus(),
+        channels,
+        nodata,
+        scheduler,
+        bool(overwrite),
+    )
+    beside = (None if path is None else Path(path) for path in (save_kernel, report))
+    return job.run(Path(source), Outputs(Path(destination), *beside), progress)

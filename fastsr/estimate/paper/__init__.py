@@ -1,0 +1,1 @@
+"""Shao and Elad's estimator, with their constants."""

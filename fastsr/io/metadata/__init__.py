@@ -1,0 +1,1 @@
+"""What an image says about itself, and what enlarging does to that."""

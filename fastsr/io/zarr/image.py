@@ -1,0 +1,88 @@
+"""Finding the image in a Zarr store, and what each of its dimensions is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from fastsr.io.errors import FileError, decoding
+from fastsr.io.zarr.ome import Multiscale, read_multiscale
+from fastsr.io.zarr.paths import has_zarr_metadata
+from fastsr.pixels.arrays import MOST_LIKELY_BANDS
+
+_NAMES = {
+    "Y": ("y", "row", "rows", "lat", "latitude", "height"),
+    "X": ("x", "col", "cols", "column", "lon", "longitude", "width"),
+    "Z": ("z",),
+    "T": ("t", "time"),
+    "C": ("c", "ch", "channel", "channels"),
+    "S": ("s", "rgb", "rgba", "band", "bands"),
+}
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
+
+
+@dataclass(frozen=True)
+class ZarrImage:
+    """An array at full resolution.
+
+    `letters` has one for each dimension: Y and X, S for the channels of a plane, and T, C, Z or Q for a stack's axes.
+    """
+
+    array: Any
+    names: tuple[str | None, ...] | None
+    letters: str
+    multiscale: Multiscale | None
+    notes: tuple[str, ...]
+
+
+def find_image(path: Path) -> ZarrImage:
+    """The array at `path`, the finest level of its OME-Zarr image, or the only image in its group."""
+    if not has_zarr_metadata(path):
+        raise FileError(path, "not a Zarr store, or one that was never finished: it has no metadata")
+    with decoding(path, "Zarr"):
+        node, multiscale, notes = zarr.open(path.resolve(), mode="r"), None, []
+        while isinstance(node, zarr.Group):
+            multiscale = read_multiscale(path, dict(node.attrs))
+            name = multiscale.finest if multiscale else _only_member(path, node)
+            if multiscale and "labels" in node:
+                notes.append("its labels are dropped")
+            if not multiscale and (others := sorted(set(node.keys()) - {name})):
+                notes.append(f"only {name} is enlarged, without {', '.join(others[:8])}")
+            if name not in node:
+                raise FileError(path, f"its image lists the level {name}, which is missing")
+            node = node[name]
+        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+        names = multiscale.names if multiscale else names and tuple(names)
+    if node.ndim < 2 or (names and len(names) != node.ndim):
+        raise FileError(path, f"an array of shape {node.shape} with axes {names or 'unnamed'} is not an image")
+    if node.dtype.kind not in "buif":
+        raise FileError(path, f"an image holds real numbers, not {node.dtype}")
+    letters = multiscale.letters if multiscale else _plain_letters(node.shape, names)
+    channels = node.shape[letters.find("C")] if "C" in letters else 0
+    if multiscale and channels == len(multiscale.labels) and multiscale.is_colour(node.dtype == "u1"):
+        letters = letters.replace("C", "S", 1)
+    return ZarrImage(node, names, letters, multiscale, tuple(notes))
+
+
+def _only_member(path: Path, group: Any) -> str:
+    """The one member that could be an image. Coordinates have one dimension, and a group "OME" holds only XML."""
+    members = sorted(name for name, member in group.members() if name != "OME" and getattr(member, "ndim", 2) > 1)
+    if not members:
+        raise FileError(path, "the group holds no image")
+    if len(members) > 1:
+        listed = ", ".join(members[:8])
+        raise FileError(path, f"the group has several members ({listed}): give the path of one, as {path / members[0]}")
+    return members[0]
+
+
+def _plain_letters(shape: tuple[int, ...], names: tuple[str | None, ...] | None) -> str:
+    """By name where the names say which are rows and columns. Otherwise a short last axis is channels."""
+    letters = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
+    if letters.count("Y") == letters.count("X") == 1 and letters.count("S") <= 1:
+        trailing = letters[-1] in "CQ" and "S" not in letters and shape[-1] <= MOST_LIKELY_BANDS
+        return letters[:-1] + "S" if trailing else letters
+    channels_last = len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(MOST_LIKELY_BANDS, shape[-3] - 1))
+    return ("YXS" if channels_last else "YX").rjust(len(shape), "Q")

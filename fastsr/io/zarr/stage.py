@@ -1,0 +1,144 @@
+"""The hidden folder in which a Zarr output grows, and waits to be resumed. docs/cluster.md describes it."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+import uuid
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fastsr.io.atomic import check_destination
+from fastsr.io.errors import FileError, describe
+from fastsr.io.zarr.paths import has_zarr_metadata
+
+RECORD_FORMAT = 1
+
+
+class OtherJob(Exception):
+    """The chunks in a stage are not this job's. The message says what they were made with."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`store` becomes `final`. `scratch` is this run's own, for chunks that are being written."""
+
+    final: Path
+    folder: Path
+    scratch: Path
+
+    @property
+    def store(self) -> Path:
+        return self.folder / "store"
+
+    def earlier(self) -> dict[str, Any] | None:
+        """The record of the job whose chunks are here, if any are. `OtherJob` says why it cannot be read."""
+        if not self.store.exists():
+            return None
+        try:
+            record = json.loads((self.folder / "job.json").read_bytes())
+            if record["format"] > RECORD_FORMAT:
+                raise OtherJob("a later release of fastsr")
+            return {"tile": int(record["tile"]), "settings": dict(record["settings"])}
+        except (FileNotFoundError, KeyError, TypeError, ValueError):
+            raise OtherJob("a record that is now damaged") from None
+
+    def start(self, tile: int, settings: Mapping[str, Any]) -> None:
+        """Begin a new job, without the chunks of any other."""
+        if self.store.exists():
+            self.store.rename(self.scratch / "discarded")
+            shutil.rmtree(self.scratch / "discarded")
+        record = {"format": RECORD_FORMAT, "tile": tile, "settings": settings}
+        _write(self.folder / "job.json", json.dumps(record, indent=1).encode())
+
+    def publish(self, documents: Mapping[str, bytes], *, overwrite: bool) -> None:
+        """Add the metadata, and give the store its name. An earlier output is deleted only after that."""
+        check_store_destination(self.final, overwrite=overwrite)
+        for name in sorted(documents, key=lambda name: -name.count("/")):  # the root's comes last
+            _write(self.store / name, documents[name])
+        if self.final.exists():
+            self.final.rename(self.folder / "replaced")
+        self.store.rename(self.final)
+
+
+def check_store_destination(path: Path, *, overwrite: bool, source: Path | None = None) -> None:
+    """Raise `FileError` now if a store could not be written there after the long work."""
+    final = path.resolve()
+    if source is not None and (final.is_relative_to(source.resolve()) or source.resolve().is_relative_to(final)):
+        same = final == source.resolve()
+        raise FileError(path, "the output is the same as the input" if same else "the output and the input are nested")
+    if os.path.lexists(final):
+        if not has_zarr_metadata(final) and (not final.is_dir() or any(final.iterdir())):
+            raise FileError(path, "exists and is not a Zarr store, so it is never replaced")
+        if has_zarr_metadata(final) and not overwrite:
+            raise FileError(path, "already exists (--overwrite replaces it)")
+    try:
+        check_destination(final.with_name(uuid.uuid4().hex), overwrite=False)
+    except FileError as error:
+        raise FileError(path, error.cause) from error
+
+
+@contextmanager
+def staging(path: Path) -> Iterator[Stage]:
+    """Have the stage of `path` to yourself. It is kept afterwards only if it holds chunks."""
+    final = path.resolve()
+    folder = final.with_name(f".{final.name[:48]}.{zlib.crc32(os.fsencode(final.name)):08x}.partial")
+    stage = Stage(final, folder, folder / f"run-{uuid.uuid4().hex}")
+    try:
+        folder.mkdir(exist_ok=True)
+        with _locked(folder / "lock", path):
+            _tidy(stage)
+            try:
+                stage.scratch.mkdir()
+                yield stage
+            finally:
+                _tidy(stage)
+                if not stage.store.exists():
+                    shutil.rmtree(folder, ignore_errors=True)
+    except FileError:
+        raise
+    except OSError as error:
+        raise FileError(path, f"cannot be written: {describe(error)}") from error
+
+
+def _tidy(stage: Stage) -> None:
+    """Put back an output that was moved aside but not replaced, and shut out the workers of every run so far."""
+    replaced = stage.folder / "replaced"
+    if replaced.exists() and not stage.final.exists():
+        replaced.rename(stage.final)
+    with suppress(FileNotFoundError):
+        replaced.rename(stage.folder / f"run-{uuid.uuid4().hex}")
+    for scratch in list(stage.folder.glob("run-*")):
+        shutil.rmtree(scratch.rename(stage.folder / f"run-{uuid.uuid4().hex}"), ignore_errors=True)
+
+
+@contextmanager
+def _locked(lock: Path, path: Path) -> Iterator[None]:
+    with lock.open("ab") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise FileError(path, "another run is writing it") from None
+        except OSError:  # a file system without locks
+            pass
+        yield
+
+
+def _write(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,0 +1,125 @@
+"""One file's job from start to end: check everything, survey, stream, and write what goes beside the image."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fastsr.errors import FastsrWarning
+from fastsr.io.atomic import check_destination, check_distinct, staged
+from fastsr.io.errors import FileError
+from fastsr.io.kernels import check_kernel_destination, convert_kernel, write_kernel
+from fastsr.io.reading import open_source
+from fastsr.io.source import Source
+from fastsr.io.target import Writer, format_of
+from fastsr.io.writing import choose_writer
+from fastsr.io.zarr.paths import is_zarr
+from fastsr.job.report_file import check_report_destination, write_report
+from fastsr.job.stack import Plan
+from fastsr.job.stream.budget import Budget
+from fastsr.job.stream.run import stream
+from fastsr.job.summary import Summary
+from fastsr.options import Options
+from fastsr.pixels.arrays import choose_layout
+from fastsr.pixels.probes import could_be_alpha
+from fastsr.progress import Progress
+from fastsr_kernels import runtime
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a job writes."""
+
+    image: Path | None = None
+    kernel: Path | None = None
+    report: Path | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.image, self.kernel, self.report) if path is not None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of `upscale_file`, apart from its paths. `convention` is that of the kernel to save."""
+
+    options: Options
+    max_memory: int
+    threads: int
+    channels: str | None = None
+    nodata: float | None = None
+    scheduler: str | None = None
+    overwrite: bool = False
+    convention: str = "fastsr"
+
+    def run(self, path: Path, outputs: Outputs, progress: Progress | None = None) -> Summary:
+        """Enlarge the image at `path`, or only find its kernel if no image is wanted."""
+        to_zarr = outputs.image is not None and is_zarr(outputs.image)
+        self._check(path, outputs, to_zarr)
+        stored, scale = open_source(path, self.max_memory), self.options.scale
+        source = self._as_told(stored)
+        writer = None
+        if outputs.image is not None and not to_zarr:
+            writer = choose_writer(outputs.image, stored, scale, source.layout.nodata)
+        budget = Budget(self.max_memory, source, writer, scale)
+        with runtime.threads(budget.survey_threads(self.threads)):
+            plan = Plan.settle(source, self.options, progress, shared=self.channels == "bands")
+        if outputs.image is not None:
+            side, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
+            _warn((*source.notes, *(writer.notes if writer else ())))
+            with runtime.threads(threads):
+                self._write_image(plan, outputs.image, writer, side, progress)
+        if outputs.kernel is not None:
+            converted = convert_kernel(plan.kernel, scale, target=self.convention)
+            write_kernel(outputs.kernel, converted, overwrite=self.overwrite)
+        if outputs.report is not None:
+            shown = plan.channels[0]
+            write_report(outputs.report, source.planes[shown.plane], shown.recipe, overwrite=self.overwrite)
+        rows, cols, channels = source.planes[0].shape
+        shape = (*source.stack, rows * scale, cols * scale, *([channels] if channels > 1 else []))
+        return Summary(shape, plan.kernel, plan.noise, plan.confidence)
+
+    def _check(self, path: Path, outputs: Outputs, to_zarr: bool) -> None:
+        if not os.path.lexists(path):  # of all that may be wrong, say this first
+            raise FileError(path, "no such file or directory")
+        check_distinct(outputs.paths)
+        if outputs.image is not None and to_zarr:
+            from fastsr.job.zarr.run import check_zarr_job
+
+            check_zarr_job(path, outputs.image, overwrite=self.overwrite, scheduler=self.scheduler)
+        elif outputs.image is not None:
+            check_destination(outputs.image, overwrite=self.overwrite, source=path)
+            format_of(outputs.image)
+            if self.scheduler is not None:
+                raise FileError(outputs.image, "--scheduler needs a .zarr output, since workers cannot share one file")
+        if outputs.kernel is not None:
+            check_kernel_destination(outputs.kernel, overwrite=self.overwrite, source=path)
+        if outputs.report is not None:
+            check_report_destination(outputs.report, overwrite=self.overwrite, source=path)
+
+    def _as_told(self, source: Source) -> Source:
+        """`source` with the caller's word on what its channels and values mean."""
+        layout, told = source.layout, choose_layout(source.planes[0].shape[2], self.channels, self.nodata)
+        if self.channels is not None:
+            layout = replace(layout, channels=told.channels, alpha=told.alpha)
+        elif layout.alpha and source.doubtful_alpha:
+            layout = replace(layout, alpha=could_be_alpha(source.planes[0]))
+        return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
+
+    def _write_image(self, plan: Plan, path: Path, writer: Writer | None, side: int, progress: Progress | None) -> None:
+        if writer is not None:
+            with staged(path, overwrite=self.overwrite) as partial, partial.open("r+b") as file:
+                stream(plan.source.planes, plan.recipe, side, self.options.scale, writer, file, progress)
+            return
+        from fastsr.job.zarr.run import upscale_zarr
+
+        given, overwrite, scheduler = self.options.tile is not None, self.overwrite, self.scheduler
+        upscale_zarr(plan, path, side, tile_given=given, overwrite=overwrite, scheduler=scheduler, progress=progress)
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, FastsrWarning, stacklevel=4)

@@ -1,0 +1,73 @@
+"""From file to file on one machine: each thread reads, solves and compresses a tile, while the caller writes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from typing import IO
+
+from fastsr.io.target import Span, Writer
+from fastsr.job.stream.blocks import Blocks
+from fastsr.pipeline.recipe import Recipe
+from fastsr.pixels.raster import Raster
+from fastsr.pixels.tiles import Tile, plan_tiles
+from fastsr.progress import Progress, report
+from fastsr_kernels.runtime import ordered_map
+
+FLUSH_BYTES = 16 << 20
+
+_Task = tuple[int, Recipe, Tile]
+
+
+def stream(
+    planes: Sequence[Raster],
+    recipe_of: Callable[[int], Recipe],
+    side: int,
+    scale: int,
+    writer: Writer,
+    file: IO[bytes],
+    progress: Progress | None,
+) -> None:
+    """Enlarge every plane into `file`, in tiles of this side, on the threads of the enclosing `runtime.threads`."""
+    rows, cols = planes[0].shape[:2]
+    block = writer.block(side * scale)
+    blocks = Blocks((rows * scale, cols * scale), block, lambda pixels: writer.encode(pixels, block))
+
+    def tasks() -> Iterator[_Task]:
+        with closing(ordered_map(recipe_of, range(len(planes)))) as recipes:
+            for plane, recipe in enumerate(recipes):
+                yield from ((plane, recipe, tile) for tile in plan_tiles((rows, cols), side, recipe.halo))
+
+    def solve(task: _Task) -> _Task:
+        plane, recipe, tile = task
+        pixels = recipe.enlarge(planes[plane][tile.window], tile)
+        blocks.put(plane, tile.target(scale), writer.convert(pixels, _black_and_white(recipe)))
+        return task
+
+    total, flushed = len(planes) * -(-rows // side) * -(-cols // side), 0
+    report(progress, "tiles", 0, total)
+    writer.start(file, block)
+    with closing(ordered_map(solve, tasks())) as solved:
+        for done, (plane, _, tile) in enumerate(solved, 1):
+            for index, encoded in blocks.take(plane, tile.target(scale)):
+                writer.write(file, plane, index, encoded)
+            if file.tell() - flushed >= FLUSH_BYTES:
+                flushed = _start_flush(file, flushed)
+            report(progress, "tiles", done, total)
+    writer.finish(file)
+
+
+def _black_and_white(recipe: Recipe) -> Span:
+    """The range to show: the customary one of 8, 12 or 16 bits, or else that of the data."""
+    levels = recipe.levels
+    if recipe.dtype.kind == "u" and recipe.dtype.itemsize <= 2:
+        return min(level.low for level in levels), max(level.high for level in levels)
+    return min(level.offset for level in levels), max(level.offset + level.span for level in levels)
+
+
+def _start_flush(file: IO[bytes], since: int) -> int:
+    """Set the disk to work on what is written, so that the job does not end by waiting for it."""
+    with suppress(AttributeError, OSError):
+        os.posix_fadvise(file.fileno(), since, file.tell() - since, os.POSIX_FADV_DONTNEED)
+    return file.tell()

@@ -1,0 +1,29 @@
+"""What a finished job tells its caller."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What `upscale_file` found and wrote.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The output's stack axes if it has any, its rows and columns, and its channels if it has more than one.
+    kernel : ndarray
+        The blur on the output grid, or a stack of one for each fluorescence channel.
+    noise : float
+        The standard deviation of the input's noise, in its own units.
+    confidence : float
+        How far the kernel is trusted, from 0 to 1. It is 1 for a kernel that was given.
+    """
+
+    shape: tuple[int, ...]
+    kernel: np.ndarray
+    noise: float
+    confidence: float

@@ -1,0 +1,1 @@
+"""Jobs that write Zarr, and can be resumed."""

@@ -1,0 +1,144 @@
+"""Everything global about a job, and the code that turns one tile into output with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.model.geometry import resize, smooth
+from fastsr.pixels.levels import Levels, working_dtype
+from fastsr.pixels.planes import absent, channel_planes, decorrelated, filled, mark, unknown
+from fastsr.pixels.raster import Layout
+from fastsr.pixels.tiles import Box, Tile
+from fastsr.solvers import PlaneSolver
+from fastsr_kernels.pixels import to_rgb
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What a survey settled. A tile's result depends on this and on the tile's window, and on nothing else.
+
+    Attributes
+    ----------
+    kernels
+        One kernel, or one for each channel but alpha if they are separate.
+    noise, confidence
+        The noise's standard deviation in stored units, and how far the least trusted kernel is trusted.
+    levels, backgrounds, solvers
+        For each channel but alpha: its range, its typical intensity, and its solver. The solvers of colour are for
+        luma and two colour differences.
+    opacity
+        The range of the alpha channel, if there is one.
+    content
+        The part of the frame inside any blank borders.
+    focus
+        The most informative crop.
+    halo, tile
+        The context that a tile needs, and the side of its core, in input pixels.
+    """
+
+    scale: int
+    layout: Layout
+    dtype: np.dtype
+    kernels: tuple[np.ndarray, ...]
+    noise: float
+    confidence: float
+    levels: tuple[Levels, ...]
+    backgrounds: tuple[float, ...]
+    solvers: tuple[PlaneSolver, ...]
+    opacity: Levels | None
+    content: Box
+    focus: Box
+    halo: int
+    tile: int
+
+    @np.errstate(all="ignore")  # whatever the host program has set
+    def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
+        """The output pixels of `tile`, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
+        window, box = np.asarray(window), tile.inside(self.scale)
+        out = np.empty((*(span.stop - span.start for span in box), window.shape[2]), working_dtype(window.dtype))
+        missing = unknown(window, self.layout)
+        mark(missing, self._border(tile))
+        planes = channel_planes(window, missing, self.levels)
+        holes = [np.isnan(plane) for plane in decorrelated(planes, self.layout)] if missing.any() else None
+        planes = decorrelated(list(map(filled, planes, self.backgrounds)) if holes else planes, self.layout)
+
+        def solve(index: int) -> np.ndarray:
+            plane = planes[index]
+            if plane[0, 0] == plane[-1, -1] and (plane == plane[0, 0]).all():  # a blank margin, or the chroma of grey
+                return np.full(out.shape[:2], plane[0, 0])
+            return self.solvers[index](plane, holes[index] if holes and holes[index].any() else None, box)
+
+        colours = 3 if self.layout.channels == "rgb" else 0
+        if colours:
+            green, blue, red = map(solve, range(3))
+            to_rgb(green, blue, red)
+            for index, plane in enumerate((red, green, blue)):
+                self._store(out, index, plane, window, tile)
+        for index in range(colours, len(planes)):
+            self._store(out, index, solve(index), window, tile)
+        if self.opacity:
+            self._store_alpha(out, self.opacity, window[..., -1], tile)
+        if window.dtype.kind == "f" and window.dtype.itemsize == 2:
+            out = np.where(np.isfinite(out), out.clip(-65504, 65504), out)
+        out = out.astype(window.dtype, copy=False)
+        if holes or self.layout.nodata is not None:
+            self._restore(out, window, tile)
+        return out
+
+    def _store_alpha(self, out: np.ndarray, opacity: Levels, stored: np.ndarray, tile: Tile) -> None:
+        """Resize alpha, a little stretched so that rounding leaves what was clear or opaque exactly so."""
+        if (stored == stored[0, 0]).all():
+            out[..., -1] = stored[0, 0]
+            return
+        alpha = np.nan_to_num(opacity.load(stored), posinf=0, neginf=0) * np.float32(1 + 2e-6) - np.float32(1e-6)
+        opacity.store(out, out.shape[2] - 1, resize(alpha, self.scale)[tile.inside(self.scale)].copy())
+        if not np.isfinite(core := stored[tile.inside()]).all():
+            np.copyto(out[..., -1], self._spread(core), where=self._spread(~np.isfinite(core)))
+
+    def _border(self, tile: Tile) -> np.ndarray:
+        """Which pixels of the window lie in a blank border."""
+        rows, cols = (
+            (np.arange(span.start, span.stop) < inner.start) | (np.arange(span.start, span.stop) >= inner.stop)
+            for span, inner in zip(tile.window, self.content, strict=True)
+        )
+        return rows[:, None] | cols
+
+    def _store(self, out: np.ndarray, index: int, plane: np.ndarray, window: np.ndarray, tile: Tile) -> None:
+        """Write one channel. The range came from a sample, so it gives way wherever the input itself is beyond it."""
+        level, stored = self.levels[index], window[..., index]
+        level.store(out, index, plane)
+        if not level.holds(stored):
+            exact = stored.astype(np.float64)
+            beyond = ((exact < level.low) | (exact > level.high)) & ~absent(stored, self.layout)
+            if beyond.any():
+                near = self._spread(smooth(beyond, np.ones(5))[tile.inside()] > 0)
+                free = np.empty((*out.shape[:2], 1), out.dtype)
+                level.store(free, 0, plane, clip=False)
+                out[..., index][near] = free[..., 0][near]
+
+    def _restore(self, out: np.ndarray, window: np.ndarray, tile: Tile) -> None:
+        """Missing pixels and blank borders keep their values, and no other pixel takes the no-data value."""
+        channels, nodata = len(self.levels), self.layout.nodata
+        core, values = window[tile.inside()][..., :channels], out[..., :channels]
+        if nodata is not None and (clash := values == float(nodata)).any():
+            inwards = 1 if nodata <= self.levels[0].offset + self.levels[0].span / 2 else -1
+            exact = out.dtype.kind == "f"
+            values[clash] = np.nextafter(values[clash], inwards * np.inf) if exact else int(nodata) + inwards
+        kept = absent(core, self.layout)
+        mark(kept, self._border(tile)[tile.inside()])
+        if kept.any():
+            np.copyto(values, self._spread(core), where=self._spread(kept))
+
+    def _spread(self, small: np.ndarray) -> np.ndarray:
+        return small.repeat(self.scale, 0).repeat(self.scale, 1)
+
+    def working_bytes(self, tile: int) -> int:
+        """An upper estimate of the memory that one thread needs to solve one tile with a core of this side."""
+        channels = len(self.levels) + self.layout.alpha
+        padded, window = (tile + 3 * self.halo + 16) ** 2, (tile + 2 * self.halo) ** 2
+        stored = channels * self.dtype.itemsize
+        return (
+            padded * (self.scale**2 * 140 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
+        )

@@ -1,0 +1,1 @@
+"""Rasters, stored values as float planes, samples, noise and tiles."""

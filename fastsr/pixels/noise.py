@@ -1,0 +1,118 @@
+"""How much of a plane is noise, and how much is structure. Planes may hold NaN where pixels are missing."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.model.geometry import smooth
+
+BLOCK = 8
+CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
+FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner of the spectrum, at unit gain on noise
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The standard deviation of a plane's noise, and the root mean square of its gradient, as intensities.
+
+    `blocks` is the share of the noise that JPEG made.
+    """
+
+    noise: float
+    contrast: float
+    blocks: float = 0.0
+
+
+def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = None, *, jpeg: bool = True) -> Statistics:
+    """Measure pieces of one plane whose values are `step` apart. A given `noise` is taken at its word."""
+    if noise is not None:
+        return Statistics(noise, contrast(planes))
+    compression = jpeg_noise(planes[0], step) if jpeg and step > 1 / 256 else 0.0
+    noise = max(float(np.hypot(white_noise(planes), compression)), step / 12**0.5)
+    return Statistics(noise, contrast(planes), compression and compression / noise)
+
+
+def blocks(plane: np.ndarray) -> np.ndarray:
+    """The whole 8 × 8 blocks of a plane, one to a row."""
+    rows, cols = (side // BLOCK for side in plane.shape)
+    return plane[: rows * BLOCK, : cols * BLOCK].reshape(rows, BLOCK, cols, BLOCK).swapaxes(1, 2).reshape(-1, BLOCK**2)
+
+
+def white_noise(planes: Sequence[np.ndarray]) -> float:
+    """The standard deviation of white noise, from the finest detail of the flattest blocks.
+
+    Blocks at the darkest or brightest value are left out: clipped highlights and black borders have lost their noise.
+    """
+    energies = []
+    for plane in planes:
+        inner = blocks(plane[2:-2, 2:-2])
+        if np.isfinite(inner).any():
+            clipped = ((inner == np.nanmin(inner)) | (inner == np.nanmax(inner))).mean(1) > 0.2
+            detail = np.square(blocks(smooth(plane, FINEST)[2:-2, 2:-2]))
+            counts = np.isfinite(detail).sum(1)
+            usable = (counts >= max(1, 0.6 * np.median(counts[counts > 0]) if counts.any() else 1)) & ~clipped
+            energies.append(np.nansum(detail[usable], 1) / counts[usable])
+    if not sum(map(len, energies)):
+        return 0.0
+    return 1.48 * float(np.sqrt(np.quantile(np.concatenate(energies), 0.05)))  # unbiased on pure noise
+
+
+def jpeg_noise(plane: np.ndarray, level: float) -> float:
+    """The error that JPEG left in a plane whose 8-bit step is `level`, or 0 if it shows no sign of JPEG.
+
+    Compression leaves each block's cosine coefficients on a lattice, even after the file is saved as PNG. A regular
+    pattern makes a lattice too, but in blocks cut anywhere, and not only along JPEG's own seams.
+    """
+    plane = np.nan_to_num(plane[:400, :400]) / np.float32(level)
+    if min(plane.shape) < 5 * BLOCK:
+        return 0.0
+    seams = (_seam(plane), _seam(plane.T))
+    step, top, left = max((_quantiser(blocks(plane[top:, left:])), top, left) for top, left in {(0, 0), seams})
+    if step and _quantiser(blocks(plane[(top + 3) % BLOCK :, (left + 3) % BLOCK :])) > step / 2:
+        return 0.0
+    return 0.75 * step**0.65 * level
+
+
+def _seam(plane: np.ndarray) -> int:
+    """The row, from 0 to 7, at which blocks most likely start."""
+    jumps = np.minimum(np.abs(np.diff(plane, 3, axis=0)), 6).mean(1)
+    return int(jumps[: len(jumps) // BLOCK * BLOCK].reshape(-1, BLOCK).mean(0).argmax() + 2) % BLOCK
+
+
+def _quantiser(cells: np.ndarray) -> float:
+    """The lattice step of the lowest cosine coefficients, or 0 unless most of them have one."""
+    basis, steps, tests = _lattices()
+    found = []
+    for coefficients in np.abs(np.einsum("bp,cp->cb", cells, basis)):
+        counts = np.bincount((4 * coefficients[coefficients < 256]).astype(np.intp), minlength=1024)
+        total, score = np.einsum("tsv,v->ts", tests, counts.astype(np.float32))
+        passed = score > np.maximum(0.2 * total, 2.5 * np.sqrt(total))
+        found.append(steps[(score * passed).argmax()] if passed.any() else 0)
+    return float(np.median(found))
+
+
+@functools.cache
+def _lattices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Five cosine patterns; the steps to try; and for each step, which quarter-level sizes count and how they agree."""
+    cosines = np.cos(np.pi * np.outer(range(3), np.arange(BLOCK) + 0.5) / BLOCK)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    basis = [np.outer(cosines[y], cosines[x]).ravel() for y, x in ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0))]
+    steps, sizes = np.arange(2, 81), (np.arange(1024) + 0.5) / 4
+    counted = sizes > steps[:, None] / 2  # zero lies on every lattice
+    agreement = np.cos(2 * np.pi * sizes / steps[:, None]) * counted
+    return np.array(basis, np.float32), steps, np.array([counted, agreement], np.float32)
+
+
+def contrast(planes: Sequence[np.ndarray]) -> float:
+    """The root mean square of the gradient after a slight smoothing, which keeps most of the noise out of it."""
+    total, count = 0.0, 0
+    for plane in planes:
+        soft = smooth(plane, CONTRAST_PROFILE)
+        energy = np.square(soft[1:, :-1] - soft[:-1, :-1]) + np.square(soft[:-1, 1:] - soft[:-1, :-1])
+        live = energy > 0  # neither missing nor blank
+        total, count = total + float(energy.sum(where=live)), count + int(live.sum())
+    return float(np.sqrt(total / max(count, 1)))

@@ -1,0 +1,1 @@
+"""Images and files that the tests make for themselves."""
