@@ -40,6 +40,7 @@ class Target:
     cols: int
     metadata: Metadata
     nodata: float | None
+    quality: int | None = None
 
     @property
     def channels(self) -> int:

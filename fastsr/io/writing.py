@@ -5,15 +5,21 @@ from __future__ import annotations
 from pathlib import Path
 
 from fastsr.io.metadata.scaling import enlarged
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.source import Source
 from fastsr.io.target import Target, Writer, format_of
 
 
-def choose_writer(path: Path, source: Source, scale: int, nodata: float | None) -> Writer:
-    """The writer for `source` enlarged, or `FileError` if the format that `path` names has no room for it."""
+def choose_writer(
+    path: Path, source: Source, size: tuple[int, int], nodata: float | None, quality: int | None = None
+) -> Writer:
+    """The writer for `source` enlarged to `size` (rows, cols), or `FileError` if the format has no room for it.
+
+    `quality`, from 1 to 100, is for formats that can be lossy. Without it, each is written at its best usual setting.
+    """
     kind = format_of(path)
-    rows, cols = (side * scale for side in source.planes[0].shape[:2])
-    target = Target(path, source, rows, cols, enlarged(source.metadata, scale, rows, cols), nodata)
+    metadata = enlarged(source.metadata, Zoom.between(source.planes[0].shape, size))
+    target = Target(path, source, *size, metadata, nodata, quality)
     if kind == "TIFF":  # each writer is imported only when it is needed, which shortens start-up
         from fastsr.io.tiff.writer import TiffWriter
 

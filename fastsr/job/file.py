@@ -61,9 +61,10 @@ class Job:
         self._check(path, outputs, to_zarr)
         stored, scale = open_source(path, self.max_memory), self.options.scale
         source = self._as_told(stored)
+        rows, cols, channels = source.planes[0].shape
         writer = None
         if outputs.image is not None and not to_zarr:
-            writer = choose_writer(outputs.image, stored, scale, source.layout.nodata)
+            writer = choose_writer(outputs.image, stored, (rows * scale, cols * scale), source.layout.nodata)
         budget = Budget(self.max_memory, source, writer, scale)
         with runtime.threads(budget.survey_threads(self.threads)):
             plan = Plan.settle(source, self.options, progress, shared=self.channels == "bands")
@@ -78,7 +79,6 @@ class Job:
         if outputs.report is not None:
             shown = plan.channels[0]
             write_report(outputs.report, source.planes[shown.plane], shown.recipe, overwrite=self.overwrite)
-        rows, cols, channels = source.planes[0].shape
         shape = (*source.stack, rows * scale, cols * scale, *([channels] if channels > 1 else []))
         return Summary(shape, plan.kernel, plan.noise, plan.confidence)
 

@@ -33,9 +33,12 @@ class Layout:
         A value that marks missing pixels, besides NaN and infinity.
     limits
         The range of the result, where the file declares one. Otherwise it follows the dtype and the data.
+    tone
+        How the file says that its values relate to light: "linear" in proportion, or "srgb" encoded for a display.
     """
 
     channels: Literal["rgb", "bands", "separate"] = "bands"
     alpha: bool = False
     nodata: float | None = None
     limits: tuple[float, float] | None = None
+    tone: Literal["linear", "srgb"] | None = None

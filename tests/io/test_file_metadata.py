@@ -13,6 +13,7 @@ from PIL.ExifTags import GPS, IFD, Base
 
 from fastsr import FastsrWarning
 from fastsr.io.metadata import exif as records
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.tiff import writer
 from samples.files import PROFILE, described, enlarge, saved, scene
 
@@ -78,7 +79,7 @@ def test_exif_entries_keep_their_types_and_a_bad_one_is_lost_alone(tmp_path):
 @given(st.dictionaries(st.integers(6, len(camera_exif()) - 1), st.integers(0, 255), max_size=6), st.integers(0, 400))
 def test_whatever_is_read_of_damaged_exif_can_be_written(changes, length):
     record = bytes(changes.get(index, byte) for index, byte in enumerate(camera_exif()))[:length]
-    tags = records.enlarged(records.parse(record), 2, 72, 88)
+    tags = records.enlarged(records.parse(record), Zoom(72, 88, 2, 2))
     assert records.parse(records.serialise(tags)) == tags
 
 

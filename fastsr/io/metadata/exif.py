@@ -14,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 from PIL.ExifTags import IFD, Base
 
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.tiff.directory import LONG, LONG8, RATIONAL, SHORT, directory, entry, header, read_directory
 
 Tags = dict[int, Any]  # a directory's entries, with the directories under it as nested dictionaries
@@ -28,6 +29,11 @@ RESOLUTION = (Base.XResolution, Base.YResolution, Base.ResolutionUnit)
 _NESTED: dict[int, tuple[int, ...]] = {0: DIRECTORIES, IFD.Exif: (IFD.Interop,)}
 # What points into the old file or at the old pixels: thumbnails, and the subject's area and place.
 _STALE = (Base.SubIFDs, Base.StripOffsets, Base.JpegIFOffset, Base.JpegIFByteCount, 0x9214, Base.SubjectLocation)
+_WIDTHS, _HEIGHTS = (Base.ImageWidth, Base.ExifImageWidth), (Base.ImageLength, Base.ExifImageHeight)
+_DENSITIES = {
+    **dict.fromkeys((Base.XResolution, Base.FocalPlaneXResolution), "X"),
+    **dict.fromkeys((Base.YResolution, Base.FocalPlaneYResolution), "Y"),
+}
 _UNITS = {2: "inch", 3: "centimetre"}
 _UNICODE = b"UNICODE\0"
 
@@ -97,16 +103,16 @@ def resolution_tags(pixels_per_unit: tuple[float, float], unit: str | None) -> T
     return dict(zip(RESOLUTION, values, strict=True))
 
 
-def enlarged(tags: Tags, scale: int, rows: int, cols: int) -> Tags:
-    """`tags` for an image `scale` times finer, of `rows` × `cols` pixels."""
+def enlarged(tags: Tags, zoom: Zoom) -> Tags:
+    """`tags` for the output."""
     result = dict(tags)
     if isinstance(tags.get(IFD.Exif), dict):
-        result[IFD.Exif] = enlarged(tags[IFD.Exif], scale, rows, cols)
-    sides = {Base.ImageWidth: cols, Base.ExifImageWidth: cols, Base.ImageLength: rows, Base.ExifImageHeight: rows}
-    result.update({code: entry(LONG, side) for code, side in sides.items() if code in tags})
-    for code in (Base.XResolution, Base.YResolution, Base.FocalPlaneXResolution, Base.FocalPlaneYResolution):
+        result[IFD.Exif] = enlarged(tags[IFD.Exif], zoom)
+    for codes, side in ((_WIDTHS, zoom.cols), (_HEIGHTS, zoom.rows)):
+        result.update({code: entry(LONG, side) for code in codes if code in tags})
+    for code, axis in _DENSITIES.items():
         if density := _number(tags, code):
-            result[code] = entry(RATIONAL, density * scale)
+            result[code] = entry(RATIONAL, density * zoom.along(axis))
     return result
 
 

@@ -9,13 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from fastsr.io.metadata import exif
+from fastsr.io.metadata.colour import Tone, stated_tone
 from fastsr.io.source import Metadata, Source
 from fastsr.io.views import is_sideways, upright
 from fastsr.pixels.raster import Layout
 
 
-def photo_source(path: Path, pixels: np.ndarray, metadata: Metadata, *, cmyk: bool = False, frames: int = 1) -> Source:
-    """The source for decoded grey, RGB or CMYK pixels. A second or fourth channel that is not ink is alpha."""
+def photo_source(
+    path: Path, pixels: np.ndarray, metadata: Metadata, *, cmyk: bool = False, frames: int = 1, tone: Tone | None = None
+) -> Source:
+    """The source for decoded grey, RGB or CMYK pixels. A second or fourth channel that is not ink is alpha.
+
+    `tone` is the custom of the format, which holds unless the metadata says otherwise.
+    """
     pixels = np.atleast_3d(pixels)
     channels, tags, notes = pixels.shape[2], exif.parse(metadata.exif), []
     if frames > 1:
@@ -30,7 +36,11 @@ def photo_source(path: Path, pixels: np.ndarray, metadata: Metadata, *, cmyk: bo
     return Source(
         path,
         [upright(pixels, orientation)],
-        Layout("rgb" if channels >= 3 and not cmyk else "bands", alpha=channels in (2, 4) and not cmyk),
+        Layout(
+            "rgb" if channels >= 3 and not cmyk else "bands",
+            alpha=channels in (2, 4) and not cmyk,
+            tone=stated_tone(metadata) or tone,
+        ),
         metadata=turned(replace(metadata, exif=exif.serialise(tags)), orientation),
         cmyk=cmyk,
         notes=tuple(notes),

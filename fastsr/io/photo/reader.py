@@ -45,7 +45,10 @@ def read_with_pillow(path: Path, kind: str, max_memory: int) -> Source:
         for top in range(0, rows, _BAND_ROWS):  # converting the whole image at once would make two more copies
             band = image.crop((0, top, cols, min(rows, top + _BAND_ROWS))).convert(mode)
             pixels[top : top + _BAND_ROWS] = np.atleast_3d(np.asarray(band))
-        return photo_source(path, pixels, _metadata(image), cmyk=mode == "CMYK", frames=getattr(image, "n_frames", 1))
+        frames = getattr(image, "n_frames", 1)
+        return photo_source(
+            path, pixels, _metadata(image), cmyk=mode == "CMYK", frames=frames, tone=None if kind == "BMP" else "srgb"
+        )
 
 
 def _plain_mode(image: Image.Image) -> str:

@@ -44,8 +44,13 @@ class WholeWriter:
             return _bmp(pixels, metadata)
         mode = ("L", "LA", "RGB", "CMYK" if self._kind == "JPEG" else "RGBA")[pixels.shape[2] - 1]
         image, encoded = Image.frombuffer(mode, pixels.shape[1::-1], pixels, "raw", mode, 0, 1), io.BytesIO()
-        image.save(encoded, self._kind, **_SETTINGS[self._kind], **_described(metadata, self._kind))
+        image.save(encoded, self._kind, **self._settings(), **_described(metadata, self._kind))
         return encoded.getbuffer()
+
+    def _settings(self) -> dict[str, Any]:
+        if (quality := self._target.quality) is None:
+            return _SETTINGS[self._kind]
+        return (_SETTINGS["JPEG"] if self._kind == "JPEG" else {}) | {"quality": quality}
 
     def start(self, file: IO[bytes], block: tuple[int, int]) -> None:
         pass

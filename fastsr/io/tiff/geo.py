@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry, stored_bytes
-from fastsr.model.geometry import sampling_offset
 
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS, NUMBERS, NAMES = 33550, 33922, 34264, 34735, 34736, 34737
 GDAL_METADATA, GDAL_NODATA, CAMERA_MODEL = 42112, 42113, 50844
@@ -43,32 +43,33 @@ def nodata(page: Any) -> float | None:
     return int(value) if value.is_integer() and np.iinfo(page.dtype).min <= value <= np.iinfo(page.dtype).max else None
 
 
-def enlarged(tags: Mapping[int, Any], scale: int) -> dict[int, Any]:
-    """The tags for pixels `scale` times smaller."""
+def enlarged(tags: Mapping[int, Any], zoom: Zoom) -> dict[int, Any]:
+    """The tags for the output."""
     result, keys = dict(tags), tags.get(KEYS, ())
     # Raster coordinates count from the first pixel's corner, which stays put, or from its centre, which moves.
     from_centre = dict(zip(keys[4::4], keys[7::4], strict=False)).get(_RASTER_TYPE) == _PIXEL_IS_POINT
-    shift = sampling_offset(scale) if from_centre else 0
+    factors = np.array(zoom.xy)
+    shift = (factors - 1) / 2 * from_centre
     if PIXEL_SCALE in tags:
         across, down, *height = tags[PIXEL_SCALE]
-        result[PIXEL_SCALE] = (across / scale, down / scale, *height)
+        result[PIXEL_SCALE] = (across / zoom.across, down / zoom.down, *height)
     if TIE_POINTS in tags:
         points = np.array(tags[TIE_POINTS], float).reshape(-1, 6)
-        points[:, :2] *= scale
+        points[:, :2] *= factors
         if PIXEL_SCALE in tags:  # move the ground point, since many readers assume that the pixel is (0, 0)
-            points[:, 3:5] += np.multiply(result[PIXEL_SCALE][:2], (-shift, shift))
+            points[:, 3:5] += np.multiply(result[PIXEL_SCALE][:2], shift * (-1, 1))
         else:
             points[:, :2] += shift
         result[TIE_POINTS] = tuple(points.ravel().tolist())
     if TRANSFORMATION in tags:
         matrix = np.array(tags[TRANSFORMATION], float).reshape(4, 4)
-        matrix[:, :2] /= scale
-        matrix[:, 3] -= shift * (matrix[:, 0] + matrix[:, 1])
+        matrix[:, :2] /= factors
+        matrix[:, 3] -= matrix[:, :2] @ shift
         result[TRANSFORMATION] = tuple(matrix.ravel().tolist())
     if CAMERA_MODEL in tags:  # rational polynomials: the offsets of line and sample, then their scales
         model = np.array(tags[CAMERA_MODEL], float)
-        model[2:4] = model[2:4] * scale + sampling_offset(scale)
-        model[7:9] *= scale
+        model[2:4] = zoom.centre("Y", model[2]), zoom.centre("X", model[3])
+        model[7:9] *= factors[::-1]
         result[CAMERA_MODEL] = tuple(model.tolist())
     if GDAL_METADATA in tags:
         result[GDAL_METADATA] = re.sub(rb'\s*<Item name="STATISTICS_[^<]*</Item>', b"", tags[GDAL_METADATA])

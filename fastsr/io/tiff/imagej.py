@@ -7,6 +7,7 @@ from typing import Any
 
 import tifffile
 
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.tiff.directory import Entry
 
 _BINARY = ("Info", "Labels", "Ranges", "LUTs", "Properties")
@@ -32,9 +33,10 @@ def read(fields: Mapping[str, Any], resolution: tuple[float, float] | None) -> t
     return {"imagej": kept, "spacing": spacing}, notes
 
 
-def enlarged(fields: Mapping[str, Any], scale: int) -> dict[str, Any]:
-    """The fields for pixels `scale` times smaller. Their size is in the resolution tags; `spacing` is along Z."""
-    return {name: value * scale if name in ("xorigin", "yorigin") else value for name, value in fields.items()}
+def enlarged(fields: Mapping[str, Any], zoom: Zoom) -> dict[str, Any]:
+    """The fields for the output. The pixels' size is in the resolution tags; `spacing` is along Z."""
+    origins = {"xorigin": zoom.across, "yorigin": zoom.down}
+    return {name: value * origins[name] if name in origins else value for name, value in fields.items()}
 
 
 def description(fields: Mapping[str, Any]) -> str:

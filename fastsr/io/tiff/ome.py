@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 
 import tifffile
 
+from fastsr.io.metadata.zoom import Zoom
+
 _STORAGE = ("TiffData", "BinData", "MetadataOnly")
 
 
@@ -53,14 +55,14 @@ def read_spacing(xml: str) -> dict[str, Any]:
     return {}
 
 
-def enlarged(xml: str, scale: int) -> str:
-    """The document for pixels `scale` times smaller."""
+def enlarged(xml: str, zoom: Zoom) -> str:
+    """The document for the output."""
     root = ElementTree.fromstring(xml)
     for pixels in root.findall("{*}Image/{*}Pixels"):
-        for axis in "XY":
-            pixels.set(f"Size{axis}", str(int(pixels.attrib[f"Size{axis}"]) * scale))
+        for axis, side in (("X", zoom.cols), ("Y", zoom.rows)):
+            pixels.set(f"Size{axis}", str(side))
             if size := pixels.get(f"PhysicalSize{axis}"):
-                pixels.set(f"PhysicalSize{axis}", repr(float(size) / scale))
+                pixels.set(f"PhysicalSize{axis}", repr(float(size) / zoom.along(axis)))
         if pixels.get("Type") == "bit":
             pixels.set("Type", "uint8")
     return _serialised(root)

@@ -14,13 +14,14 @@ import tifffile
 
 from fastsr.io.errors import FileError
 from fastsr.io.limits import PROGRAM_BYTES, check_loadable, check_size
+from fastsr.io.metadata.colour import stated_tone
 from fastsr.io.source import Source
 from fastsr.io.tiff import geo, ome
 from fastsr.io.tiff.cache import BlockCache
 from fastsr.io.tiff.colour import Unsupported, interpret
 from fastsr.io.tiff.planes import TiffPlane
 from fastsr.io.tiff.series import Stack, find_stack
-from fastsr.io.tiff.tags import read_metadata
+from fastsr.io.tiff.tags import is_scientific, read_metadata
 from fastsr.io.views import Converted, Masked, is_sideways, upright
 from fastsr.pixels.raster import Raster
 
@@ -37,6 +38,8 @@ def read_tiff(path: Path, max_memory: int) -> Source:
         except Unsupported as reason:
             raise FileError(path, str(reason)) from None
         metadata, orientation, notes = read_metadata(tiff, stack.series)
+        tone = stated_tone(metadata) or ("linear" if is_scientific(tiff, metadata) else None)
+        colour.layout = replace(colour.layout, tone=tone)
         if stack.by_page:
             room = min(LARGEST_KEPT_BYTES, (max_memory - PROGRAM_BYTES) // 2)
             paged = _paged(path, stack, room, is_sideways(orientation))

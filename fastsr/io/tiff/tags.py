@@ -13,6 +13,11 @@ from fastsr.io.source import Metadata
 from fastsr.io.tiff import geo, imagej, ome
 from fastsr.io.tiff.directory import stored_bytes
 
+_INSTRUMENTS = {
+    *("ome", "imagej", "lsm", "stk", "fei", "sem", "tvips", "eer", "epics", "andor", "fluoview", "metaseries"),
+    *("micromanager", "mmstack", "ndtiff", "scanimage", "sis", "nih", "mdgel", "pilatus", "streak", "astrotiff"),
+    *("svs", "scn", "philips", "qpi", "ndpi", "bif", "avs"),
+}
 _NO_RESOLUTION = {"resolution": (1, 1), "resolution_unit": None}
 
 
@@ -34,6 +39,11 @@ def read_metadata(tiff: Any, images: list[Any]) -> tuple[Metadata, int, list[str
     if orientation != 1 and (metadata.ome or any(code in metadata.geo for code in geo.PLACING)):
         tags, orientation = exif.with_orientation(tags, orientation), 1  # these place the stored pixels
     return turned(replace(metadata, exif=exif.serialise(tags)), orientation), orientation, notes
+
+
+def is_scientific(tiff: Any, metadata: Metadata) -> bool:
+    """Whether the file is a map, or comes from an instrument or from a program for measuring."""
+    return bool(tiff.flags & _INSTRUMENTS) or any(code in metadata.geo for code in geo.PLACING)
 
 
 def _described(

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fastsr.io.errors import FileError
+from fastsr.io.metadata.zoom import Zoom
 
 RGB_LABELS = ("Red", "Green", "Blue", "Alpha")
 _RGB_COLOURS = ("FF0000", "00FF00", "0000FF")
@@ -134,11 +135,11 @@ def new_multiscale(
     return Multiscale(axes, scale, [0.0] * len(axes), omero={"channels": channels} if channels else {})
 
 
-def group_attributes(given: Multiscale, scale: int, levels: int, zarr_format: int) -> dict[str, Any]:
+def group_attributes(given: Multiscale, zoom: Zoom, levels: int, zarr_format: int) -> dict[str, Any]:
     """The attributes of `given` enlarged, with each level after the first half as fine. All cover the same ground."""
     datasets = []
     for level in range(levels):
-        zooms = [2**level / scale if letter in "YX" else 1 for letter in given.letters]
+        zooms = [2**level / zoom.along(letter) if letter in "YX" else 1 for letter in given.letters]
         steps = [step * zoom for step, zoom in zip(given.scale, zooms, strict=True)]
         shifts = [at + (new - old) / 2 for at, new, old in zip(given.translation, steps, given.scale, strict=True)]
         moves = [{"type": "scale", "scale": steps}, {"type": "translation", "translation": shifts}]

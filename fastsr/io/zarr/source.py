@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,4 +54,4 @@ def _layout(image: ZarrImage, plane: Raster) -> Layout:
     bands = any(str(name).lower() in ("band", "bands") for name in image.names or ())
     marks = (image.array.attrs.get(name) for name in ("_FillValue", "nodata"))
     nodata = next((mark for mark in marks if isinstance(mark, int | float) and np.isfinite(mark)), None)
-    return guess_layout(plane, "bands" if bands else None, nodata)
+    return replace(guess_layout(plane, "bands" if bands else None, nodata), tone="linear")

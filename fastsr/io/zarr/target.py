@@ -12,6 +12,7 @@ import numpy as np
 import zarr
 
 from fastsr.io.errors import FileError
+from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.source import Source
 from fastsr.io.zarr.chunks import BIT_SHUFFLE, BLOSC, Chunks
 from fastsr.io.zarr.image import find_image
@@ -26,7 +27,7 @@ class ZarrTarget:
     """`source` enlarged. Each of `dimensions` is an axis of its stack, or one of Y, X and S."""
 
     source: Source
-    scale: int
+    zoom: Zoom
     dimensions: tuple[int | str, ...]
     names: tuple[str | None, ...] | None
     multiscale: Multiscale | None
@@ -37,8 +38,8 @@ class ZarrTarget:
     @property
     def frames(self) -> list[tuple[int, int, int]]:
         """The rows, columns and channels of a plane at each level."""
-        rows, cols, channels = self.source.planes[0].shape
-        frames = [(rows * self.scale, cols * self.scale, channels)]
+        channels = self.source.planes[0].shape[2]
+        frames = [(self.zoom.rows, self.zoom.cols, channels)]
         while self.multiscale and max(frames[-1][:2]) > COARSEST_SIDE and min(frames[-1][:2]) > 1:
             frames.append((frames[-1][0] // 2, frames[-1][1] // 2, channels))
         return frames
@@ -55,7 +56,7 @@ class ZarrTarget:
         files: dict[str, Any] = {}
         store, frames = zarr.storage.MemoryStore(files), self.frames
         if self.multiscale:
-            attributes = group_attributes(self.multiscale, self.scale, len(frames), self.zarr_format)
+            attributes = group_attributes(self.multiscale, self.zoom, len(frames), self.zarr_format)
             zarr.create_group(store, zarr_format=self.zarr_format, attributes=attributes)
         for level, (rows, cols, channels) in enumerate(frames):
             size = {"Y": rows, "X": cols, "S": channels} | dict(enumerate(self.source.stack))
@@ -85,12 +86,15 @@ class ZarrTarget:
         return {"compressors": {"name": "blosc", "configuration": settings}, "dimension_names": self.names}
 
 
-def choose_target(path: Path, source: Source, scale: int, windows: Sequence[tuple[float, float]]) -> ZarrTarget:
+def choose_target(
+    path: Path, source: Source, size: tuple[int, int], windows: Sequence[tuple[float, float]]
+) -> ZarrTarget:
     """A Zarr input keeps its form. Any input becomes OME-Zarr if it has pixel sizes, or if `path` ends in .ome.zarr.
 
-    `windows` has the darkest and brightest value to show in each channel.
+    `size` is the output's rows and columns. `windows` has the darkest and brightest value to show in each channel.
     """
-    target = _like_input(source, scale) if source.path.is_dir() else _plain(source, scale)
+    zoom = Zoom.between(source.planes[0].shape, size)
+    target = _like_input(source, zoom) if source.path.is_dir() else _plain(source, zoom)
     if source.layout.nodata is not None and "_FillValue" not in target.attributes and np.isfinite(source.layout.nodata):
         target = replace(target, attributes={**target.attributes, "nodata": source.layout.nodata})
     named, spacing = path.name.lower().endswith(".ome.zarr"), source.metadata.spacing
@@ -108,20 +112,20 @@ def choose_target(path: Path, source: Source, scale: int, windows: Sequence[tupl
     attributes = {name: value for name, value in target.attributes.items() if name != "_ARRAY_DIMENSIONS"}
     dropped = [name for name in target.dropped if name != "channel names"]
     return ZarrTarget(
-        source, scale, tuple(axes.values()), multiscale.names, multiscale, attributes, dropped, target.zarr_format
+        source, zoom, tuple(axes.values()), multiscale.names, multiscale, attributes, dropped, target.zarr_format
     )
 
 
-def _like_input(source: Source, scale: int) -> ZarrTarget:
+def _like_input(source: Source, zoom: Zoom) -> ZarrTarget:
     image, stack_axes = find_image(source.path), iter(range(len(source.stack)))
     dimensions = tuple(letter if letter in "YXS" else next(stack_axes) for letter in image.letters)
     kept = {name: value for name, value in image.array.attrs.items() if not _GEOMETRY.search(name)}
     dropped = [f"attribute {name}" for name in image.array.attrs if name not in kept]
     zarr_format = image.array.metadata.zarr_format
-    return ZarrTarget(source, scale, dimensions, image.names, image.multiscale, kept, dropped, zarr_format)
+    return ZarrTarget(source, zoom, dimensions, image.names, image.multiscale, kept, dropped, zarr_format)
 
 
-def _plain(source: Source, scale: int) -> ZarrTarget:
+def _plain(source: Source, zoom: Zoom) -> ZarrTarget:
     """The axes in the file's own order."""
     channels, layout, given = source.planes[0].shape[2], source.layout, source.metadata
     plane = "YX" if channels == 1 else "SYX" if source.planar else "YXS"
@@ -143,7 +147,7 @@ def _plain(source: Source, scale: int) -> ZarrTarget:
         "marking as CMYK": source.cmyk,
     }
     dimensions, dropped = (*range(len(source.stack)), *plane), [name for name, had in lost.items() if had]
-    return ZarrTarget(source, scale, dimensions, (*stacked, *map(names.get, plane)), None, {}, dropped)
+    return ZarrTarget(source, zoom, dimensions, (*stacked, *map(names.get, plane)), None, {}, dropped)
 
 
 def _ome_axes(source: Source) -> dict[str, int | str] | None:

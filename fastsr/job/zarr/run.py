@@ -52,7 +52,8 @@ def upscale_zarr(
     """Write the enlarged image in tiles of this side. A resumed job keeps its own side, unless `tile_given`."""
     from fastsr.io.zarr.target import choose_target
 
-    target = choose_target(destination, plan.source, plan.widest.scale, _windows(plan))
+    scale, (rows, cols) = plan.widest.scale, plan.source.planes[0].shape[:2]
+    target = choose_target(destination, plan.source, (rows * scale, cols * scale), _windows(plan))
     if target.dropped:
         warnings.warn(f"as Zarr, it loses its {', '.join(target.dropped)}", FastsrWarning, stacklevel=2)
     with staging(destination) as stage:
@@ -67,7 +68,7 @@ def upscale_zarr(
         if resumed is None:
             stage.start(tile, settings_of(plan))
         work = resumed or work
-        documents = target.documents(work.side * target.scale)
+        documents = target.documents(work.side * scale)
         for level in range(len(target.frames)):
             _fill(work, level, scheduler, progress)
         for level in range(len(target.frames)):

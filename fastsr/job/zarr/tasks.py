@@ -38,7 +38,7 @@ class Work:
     side: int
 
     def planes(self, level: int) -> list[Chunks]:
-        where = (self.stage.store, self.stage.scratch, self.side * self.target.scale, level)
+        where = (self.stage.store, self.stage.scratch, self.side * self.plan.widest.scale, level)
         return [self.target.chunks(*where, plane) for plane in range(len(self.plan.source.planes))]
 
     def repeats_itself(self) -> bool:

@@ -1,0 +1,46 @@
+"""What a file's colour metadata says of how its values relate to light."""
+
+from __future__ import annotations
+
+import struct
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+
+from fastsr.io.source import Metadata
+
+Tone = Literal["linear", "srgb"]
+_LINEAR_TRANSFER, _UNSPECIFIED_TRANSFER = 8, 2  # in ITU-T H.273, which cICP follows
+_NEARLY_LINEAR = 0.05  # of the exponent
+
+
+def stated_tone(metadata: Metadata) -> Tone | None:
+    """Whether values are in proportion to light or have a display's curve, if the metadata says."""
+    chunks = metadata.png_colour
+    if len(cicp := chunks.get(b"cICP", b"")) == 4 and cicp[1] != _UNSPECIFIED_TRANSFER:
+        return "linear" if cicp[1] == _LINEAR_TRANSFER else "srgb"
+    exponent = metadata.icc and _exponent(metadata.icc)
+    if not exponent and b"sRGB" in chunks:
+        return "srgb"
+    exponent = exponent or int.from_bytes(chunks.get(b"gAMA", b"")) / 100_000
+    return None if not exponent else "linear" if abs(exponent - 1) < _NEARLY_LINEAR else "srgb"
+
+
+def _exponent(profile: bytes) -> float | None:
+    """The power that is nearest to an ICC profile's curve for green or grey."""
+    with suppress(struct.error, ValueError):
+        (count,) = struct.unpack_from(">I", profile, 128)
+        starts = {name: start for name, start, _ in struct.iter_unpack(">4sII", profile[132 : 132 + 12 * count])}
+        start = starts.get(b"gTRC") or starts.get(b"kTRC")
+        if start is None:
+            return 2.2 if b"A2B0" in starts else None  # tables describe inks and displays
+        kind, points = struct.unpack_from(">4s4xI", profile, start)
+        if kind == b"para":
+            return struct.unpack_from(">i", profile, start + 12)[0] / 65536
+        curve = np.frombuffer(profile, ">u2", points, start + 12)
+        if points < 2:
+            return float(curve[0]) / 256 if points else 1
+        middle = np.interp(0.5, np.linspace(0, 1, points), curve) / 65535
+        return float(-np.log2(max(middle, 1e-6)))
+    return None
