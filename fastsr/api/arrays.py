@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.arrays import View, view
 from fastsr.pixels.tiles import Tile, plan_tiles
 from fastsr.presets import PaperPreset, RobustPreset
-from fastsr.progress import Progress, report
+from fastsr.progress import Progress, check_progress, report
 from fastsr_kernels import runtime
 
 
@@ -35,12 +36,15 @@ class Result:
     confidence : float
         How far the kernel is trusted, from 0 to 1: 1 / (1 + the dB of PSNR that its error is expected to
         cost). It is 1 for a kernel that was given.
+    field : optional
+        The kernels across the frame, where the blur varies, and otherwise None. `kernel` is then the centre's.
     """
 
     image: np.ndarray
     kernel: np.ndarray
     noise: float
     confidence: float
+    field: Any = None
 
 
 def super_resolve(
@@ -57,6 +61,8 @@ def super_resolve(
     strength: float = 1.0,
     exponent: float = 2 / 3,
     region: tuple[int, int, int, int] | None = None,
+    blur: str = "auto",
+    tone: str = "auto",
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -81,8 +87,8 @@ def super_resolve(
         The kernel estimator.
     guide : {"anr", "ne", "jsc", "interpolate"}, optional
         The non-blind enlargement that guides the estimator. By default "anr", or the kind of `model`.
-    method : {"robust", "tv", "hyper-laplacian", "anr", "ne", "jsc"}, optional
-        The reconstruction. By default "robust", or "tv" with the paper's preset.
+    method : {"robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc"}, optional
+        The reconstruction. By default "robust", or "tv" with the paper's preset. "deep" is slower and better.
     model : path, optional
         A model from `fastsr train`, in place of the shipped one.
     noise : float, optional
@@ -93,6 +99,10 @@ def super_resolve(
         The hyper-Laplacian's exponent, in (0, 1].
     region : (top, left, height, width), optional
         The crop to estimate the kernel from. By default, the most informative ones.
+    blur : {"auto", "uniform", "varying"}
+        Whether one kernel serves the whole frame. A given kernel always does.
+    tone : {"auto", "linear", "srgb"}
+        How the stored values relate to light. With "auto", a given kernel acts on the stored values.
     channel_axis : int, optional
         Where the channels are, if not last.
     channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
@@ -125,14 +135,7 @@ def super_resolve(
     >>> fastsr.super_resolve(np.zeros((40, 60), np.uint8), 2, kernel=np.ones((4, 4))).image.shape
     (80, 120)
     """
-    options = Options(scale, kernel, kernel_size, preset, guide, method, model, noise, strength, exponent, region, tile)
-    given = view(image, channel_axis, channels, nodata)
-    if out is not None:
-        given.check_out(out, options.scale)
-    with runtime.threads(_checked(threads, progress)):
-        recipe = survey(given.raster, given.layout, options, progress)
-        large = _enlarge(given, recipe, out, progress)
-    return Result(large, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
+    return _super_resolve(locals())
 
 
 def estimate_kernel(
@@ -145,6 +148,7 @@ def estimate_kernel(
     model: str | os.PathLike[str] | None = None,
     noise: float | None = None,
     region: tuple[int, int, int, int] | None = None,
+    tone: str = "auto",
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -158,9 +162,9 @@ def estimate_kernel(
     ndarray
         A float32 kernel on the output grid: non-negative, with unit sum, and with its centroid at the array's centre.
     """
-    options = Options(scale, None, kernel_size, preset, guide, model=model, noise=noise, region=region)
-    given = view(image, channel_axis, channels, nodata)
-    with runtime.threads(_checked(threads, progress)):
+    options = Options.among(locals())
+    given, progress = view(image, channel_axis, channels, nodata), check_progress(progress)
+    with runtime.threads(check_threads(threads)):
         return stack_kernels([found.kernel for found in survey_kernels(given.raster, given.layout, options, progress)])
 
 
@@ -174,6 +178,7 @@ def reconstruct(
     noise: float | None = None,
     strength: float = 1.0,
     exponent: float = 2 / 3,
+    tone: str = "auto",
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -191,16 +196,18 @@ def reconstruct(
     """
     if kernel is None:
         raise TypeError("reconstruct needs a kernel; super_resolve estimates one")
-    solving: dict[str, Any] = {"method": method, "model": model, "noise": noise, "strength": strength}
-    reading: dict[str, Any] = {"channel_axis": channel_axis, "channels": channels, "nodata": nodata}
-    running: dict[str, Any] = {"tile": tile, "out": out, "threads": threads, "progress": progress}
-    return super_resolve(image, scale, kernel=kernel, exponent=exponent, **solving, **reading, **running).image
+    return _super_resolve(locals()).image
 
 
-def _checked(threads: int | None, progress: Progress | None) -> int | None:
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be callable, not {progress!r}")
-    return check_threads(threads)
+def _super_resolve(arguments: Mapping[str, Any]) -> Result:
+    options, out, progress = Options.among(arguments), arguments["out"], check_progress(arguments["progress"])
+    given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
+    if out is not None:
+        given.check_out(out, options.scale)
+    with runtime.threads(check_threads(arguments["threads"])):
+        recipe = survey(given.raster, given.layout, options, progress)
+        large = _enlarge(given, recipe, out, progress)
+    return Result(large, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
 
 
 def _enlarge(given: View, recipe: Recipe, out: np.ndarray | None, progress: Progress | None) -> Any:

@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from fastsr.io.kernels import read_kernel
-from fastsr.io.limits import allowed_memory
 from fastsr.job.file import Job, Outputs, Summary
-from fastsr.options import Options, check_threads
 from fastsr.presets import PaperPreset, RobustPreset
-from fastsr.progress import Progress
-from fastsr_kernels.cpus import available_cpus
+from fastsr.progress import Progress, check_progress
 
 __all__ = ["Summary", "upscale_file"]
 
@@ -32,6 +29,8 @@ def upscale_file(
     strength: float = 1.0,
     exponent: float = 2 / 3,
     region: tuple[int, int, int, int] | None = None,
+    blur: str = "auto",
+    tone: str = "auto",
     channels: str | None = None,
     nodata: float | None = None,
     tile: int | None = None,
@@ -86,20 +85,8 @@ def upscale_file(
     ...     fastsr.upscale_file(small, large, 2, kernel=np.ones((4, 4)), max_memory="1G").shape
     (80, 120)
     """
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be callable, not {progress!r}")
-    if scheduler is not None and not isinstance(scheduler, str):
-        raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
     if isinstance(kernel, str | os.PathLike):
         kernel = read_kernel(kernel)
-    job = Job(
-        Options(scale, kernel, kernel_size, preset, guide, method, model, noise, strength, exponent, region, tile),
-        allowed_memory(max_memory),
-        check_threads(threads) or available_cpus(),
-        channels,
-        nodata,
-        scheduler,
-        bool(overwrite),
-    )
+    job = Job.among(locals())
     beside = (None if path is None else Path(path) for path in (save_kernel, report))
-    return job.run(Path(source), Outputs(Path(destination), *beside), progress)
+    return job.run(Path(source), Outputs(Path(destination), *beside), check_progress(progress))

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from fastsr import __version__
 from fastsr.io.kernels import CONVENTIONS
-from fastsr.options import GUIDES, MAX_KERNEL_SIZE, MAX_SCALE, METHODS
-from fastsr.presets import PRESETS
+from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, MAX_SCALE, Step
 
 FORMATS = ("png", "jpg", "tif", "webp", "bmp", "zarr")
-CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
+_GROUPS = {Step.SOLVE: "the result", Step.ESTIMATE: "finding the kernel", Step.BOTH: "the input"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,15 +40,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, or a folder")
     _add_scale(upscale)
-    _add_enlarging(upscale)
-    _add_estimating(upscale)
+    _add_options(upscale, Step.ALL)
+    _add_files(upscale, image=True)
     _add_running(upscale, memory=True)
 
     estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
     estimate.add_argument("input", metavar="IN", help="an image")
     estimate.add_argument("output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat")
     _add_scale(estimate)
-    _add_estimating(estimate)
+    _add_options(estimate, Step.ESTIMATE)
+    _add_files(estimate, image=False)
     _add_running(estimate, memory=True)
 
     demo = command("demo", "enlarge a bundled photo, and draw bicubic, the result and the kernel", "demo")
@@ -75,35 +75,30 @@ def _add_scale(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-s", "--scale", type=int, required=True, metavar="N", help=summary)
 
 
-def _add_enlarging(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the result").add_argument
-    add("--strength", type=float, default=1.0, metavar="X", help="from 0.1 (smooth) to 10 (detail, noise); default 1")
-    add("--method", choices=METHODS, help="the reconstruction (default: robust, or tv with the paper's preset)")
-    add("--exponent", type=float, default=2 / 3, metavar="X", help="the hyper-Laplacian's, in (0, 1] (default: 2/3)")
-    add("--kernel", metavar="FILE", help="the blur, if you know it: .npy, .mat, text or an image")
-    add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
-    add("--format", choices=FORMATS, help="of the images written to a folder (default: that of each input)")
-    add("--tile", type=int, metavar="N", help="a tile's side in input pixels (default: the fastest that fits)")
-    add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
+def _add_options(parser: argparse.ArgumentParser, steps: Step) -> None:
+    """A flag for each option that bears on these steps."""
+    groups = {step: parser.add_argument_group(title) for step, title in _GROUPS.items()}
+    groups[Step.BLIND] = groups[Step.ESTIMATE]
+    for name, declared in DECLARATIONS.items():
+        if declared.step & steps:
+            groups[declared.step].add_argument(
+                f"--{name.replace('_', '-')}",
+                default=DEFAULTS[name],
+                type=declared.parse if isinstance(declared.parse, type) else _explained(declared.parse),
+                choices=declared.choices,
+                metavar=declared.metavar or ("N" if declared.parse is int else None if declared.choices else "X"),
+                help=declared.summary,
+            )
 
 
-def _add_estimating(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the kernel").add_argument
-    add("--kernel-size", type=int, metavar="N", help=f"its side, 3 to {MAX_KERNEL_SIZE} (default: follows the blur)")
-    add("--preset", choices=list(PRESETS), default="robust", help="the estimator (default: robust)")
-    add("--guide", choices=GUIDES, help="the enlargement that guides the estimator (default: the preset's)")
-    add("--model", metavar="FILE", help="a model from `fastsr train`, in place of the shipped one")
-    add("--region", type=_region, metavar="TOP,LEFT,HEIGHT,WIDTH", help="the crop to estimate from, in input pixels")
+def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
+    add = parser.add_argument_group("files").add_argument
+    if image:
+        add("--format", choices=FORMATS, help="of the images written to a folder (default: that of each input)")
+        add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
+        add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
     add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")
     add("--report", metavar="FILE.png", help="draw bicubic, the result and the kernel; {name} is the input's name")
-    add = parser.add_argument_group("the input").add_argument
-    add("--noise", type=float, metavar="X", help="its standard deviation, in the image's units (default: estimated)")
-    add(
-        "--channels",
-        choices=CHANNELS,
-        help="what they are; separate ones get a kernel each (default: as the file says)",
-    )
-    add("--nodata", type=float, metavar="X", help="the value of missing pixels (default: as the file says)")
 
 
 def _add_running(parser: argparse.ArgumentParser, *, memory: bool) -> None:
@@ -116,7 +111,13 @@ def _add_running(parser: argparse.ArgumentParser, *, memory: bool) -> None:
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _region(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d+([, ]+\d+){3}", text.strip()):
-        raise argparse.ArgumentTypeError(f"must be four whole numbers, such as 100,200,512,512, not {text!r}")
-    return tuple(map(int, re.findall(r"\d+", text)))
+def _explained(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """`parse`, with its own words for bad text, which argparse would replace."""
+
+    def parsed(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parsed

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from argparse import Namespace
 from pathlib import Path
 
@@ -13,14 +12,12 @@ from fastsr.guides.storage import read_model
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
-from fastsr.io.limits import allowed_memory
 from fastsr.job.file import Job, Outputs
-from fastsr.job.report_file import check_report_destination, write_report
+from fastsr.job.report import check_report_destination, write_report
 from fastsr.options import Options, check_scale, check_threads
 from fastsr.pipeline.survey import survey
 from fastsr.pixels.arrays import view
 from fastsr_kernels import runtime
-from fastsr_kernels.cpus import available_cpus
 
 MISUSED = 2
 DEMO_SCALE = 2
@@ -87,8 +84,9 @@ def _demo(arguments: Namespace, console: Console) -> int:
     overwrite = arguments.overwrite or arguments.output is None  # the default name is the demo's own
     with runtime.threads(check_threads(arguments.threads)), Outcome(console, "the demo's photo", output) as outcome:
         check_report_destination(output, overwrite=overwrite)
-        recipe = survey(photo.raster, photo.layout, Options(DEMO_SCALE), console.progress)
-        write_report(output, photo.raster, recipe, overwrite=overwrite)
+        options = Options(DEMO_SCALE)
+        recipe = survey(photo.raster, photo.layout, options, console.progress)
+        write_report(output, photo.raster, recipe, options, overwrite=overwrite)
         outcome.done("bicubic, the result and the kernel, side by side")
     return outcome.status
 
@@ -106,23 +104,14 @@ def _train(arguments: Namespace, console: Console) -> int:
 
 
 def _job(arguments: Namespace) -> Job:
-    given = vars(arguments)
-    fields = {field.name: given[field.name] for field in dataclasses.fields(Options) if field.name in given}
+    """The job, with the files that serve every image read once."""
+    given = dict(vars(arguments))
     if given.get("kernel") is not None:
         kernel = read_kernel(arguments.kernel)
-        fields["kernel"] = convert_kernel(kernel, arguments.scale, source=arguments.kernel_convention)
-    if arguments.model is not None:  # once, and not for each of many images
+        given["kernel"] = convert_kernel(kernel, arguments.scale, source=arguments.kernel_convention)
+    if arguments.model is not None:
         read_model(arguments.model, check_scale(arguments.scale))
-    return Job(
-        Options(**fields),
-        allowed_memory(arguments.max_memory),
-        check_threads(arguments.threads) or available_cpus(),
-        arguments.channels,
-        arguments.nodata,
-        given.get("scheduler"),
-        arguments.overwrite,
-        arguments.kernel_convention,
-    )
+    return Job.among(given)
 
 
 def _one(job: Job, source: Path, outputs: Outputs, console: Console) -> int:

@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from fastsr.errors import FastsrWarning
 from fastsr.io.atomic import check_destination, check_distinct, staged
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import check_kernel_destination, convert_kernel, write_kernel
+from fastsr.io.limits import allowed_memory
 from fastsr.io.reading import open_source
 from fastsr.io.source import Source
 from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr.paths import is_zarr
-from fastsr.job.report_file import check_report_destination, write_report
+from fastsr.job.report import check_report_destination, write_report
 from fastsr.job.stack import Plan
 from fastsr.job.stream.budget import Budget
 from fastsr.job.stream.run import stream
 from fastsr.job.summary import Summary
-from fastsr.options import Options
+from fastsr.options import Options, check_threads
 from fastsr.pixels.arrays import choose_layout
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
 from fastsr_kernels import runtime
+from fastsr_kernels.cpus import available_cpus
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,23 @@ class Job:
     options: Options
     max_memory: int
     threads: int
-    channels: str | None = None
-    nodata: float | None = None
     scheduler: str | None = None
     overwrite: bool = False
     convention: str = "fastsr"
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Job:
+        """The job that a call's arguments describe, or a command's, once they are checked."""
+        if not isinstance(scheduler := arguments.get("scheduler"), str | None):
+            raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
+        return cls(
+            options=Options.among(arguments),
+            max_memory=allowed_memory(arguments["max_memory"]),
+            threads=check_threads(arguments["threads"]) or available_cpus(),
+            scheduler=scheduler,
+            overwrite=bool(arguments["overwrite"]),
+            convention=arguments.get("kernel_convention", "fastsr"),
+        )
 
     def run(self, path: Path, outputs: Outputs, progress: Progress | None = None) -> Summary:
         """Enlarge the image at `path`, or only find its kernel if no image is wanted."""
@@ -67,7 +82,7 @@ class Job:
             writer = choose_writer(outputs.image, stored, (rows * scale, cols * scale), source.layout.nodata)
         budget = Budget(self.max_memory, source, writer, scale)
         with runtime.threads(budget.survey_threads(self.threads)):
-            plan = Plan.settle(source, self.options, progress, shared=self.channels == "bands")
+            plan = Plan.settle(source, self.options, progress)
         if outputs.image is not None:
             side, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
             _warn((*source.notes, *(writer.notes if writer else ())))
@@ -78,7 +93,9 @@ class Job:
             write_kernel(outputs.kernel, converted, overwrite=self.overwrite)
         if outputs.report is not None:
             shown = plan.channels[0]
-            write_report(outputs.report, source.planes[shown.plane], shown.recipe, overwrite=self.overwrite)
+            write_report(
+                outputs.report, source.planes[shown.plane], shown.recipe, self.options, overwrite=self.overwrite
+            )
         shape = (*source.stack, rows * scale, cols * scale, *([channels] if channels > 1 else []))
         return Summary(shape, plan.kernel, plan.noise, plan.confidence)
 
@@ -102,8 +119,11 @@ class Job:
 
     def _as_told(self, source: Source) -> Source:
         """`source` with the caller's word on what its channels and values mean."""
-        layout, told = source.layout, choose_layout(source.planes[0].shape[2], self.channels, self.nodata)
-        if self.channels is not None:
+        layout, told = (
+            source.layout,
+            choose_layout(source.planes[0].shape[2], self.options.channels, self.options.nodata),
+        )
+        if self.options.channels is not None:
             layout = replace(layout, channels=told.channels, alpha=told.alpha)
         elif layout.alpha and source.doubtful_alpha:
             layout = replace(layout, alpha=could_be_alpha(source.planes[0]))

@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+import os
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+from PIL import Image
+
+from fastsr.io.atomic import check_destination, staged
+from fastsr.io.errors import FileError
+from fastsr.io.target import FORMATS
 from fastsr.model.geometry import resize
+from fastsr.options import Options
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.planes import channel_planes, read, unknown
 from fastsr.pixels.probes import take_probe
@@ -14,11 +22,43 @@ from fastsr.pixels.tiles import Box, Tile
 
 PANEL = 600  # the most output pixels shown along a side
 KERNEL_PANEL = 220
-GAP, HEADING = 12, 36
+GAP, HEADING, LINE = 12, 36, 26
+_KINDS = ("PNG", "JPEG", "TIFF", "WebP", "BMP")
 
 
-def render_report(raster: Raster, layout: Layout, recipe: Recipe) -> Image.Image:
-    """Bicubic and result on the most informative crop, pixel for pixel, and the kernel, noise and confidence."""
+def check_report_destination(path: Path, *, overwrite: bool, source: Path | None = None) -> None:
+    """Raise `FileError` now if `write_report` would refuse this path after the long work."""
+    check_destination(path, overwrite=overwrite, source=source)
+    if FORMATS.get(path.suffix.lower()) not in _KINDS:
+        raise FileError(path, "the name must end in .png, .jpg, .tif, .webp or .bmp, to choose the format")
+
+
+def write_report(path: Path, raster: Raster, recipe: Recipe, options: Options, *, overwrite: bool) -> None:
+    """Draw what `recipe` does to `raster`."""
+    picture = _drawn(raster, recipe, captions(recipe, options))
+    with staged(path, overwrite=overwrite) as partial:
+        picture.save(partial, FORMATS[path.suffix.lower()])
+
+
+def captions(recipe: Recipe, options: Options) -> list[str]:
+    """What was found, and each option that the user chose."""
+    found = [f"noise {recipe.noise:.3g}", f"confidence {recipe.confidence:.2f}"]
+    return found + [f"--{name.replace('_', '-')} {_briefly(value)}" for name, value in options.chosen.items()]
+
+
+def _briefly(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return Path(value).name
+    if isinstance(value, tuple):
+        return ",".join(map(str, value))
+    return f"{value:g}" if isinstance(value, int | float) else "given"
+
+
+def _drawn(raster: Raster, recipe: Recipe, facts: list[str]) -> Image.Image:
+    """Bicubic and result on the most informative crop, pixel for pixel, and the kernel above the `facts`."""
+    from PIL import ImageDraw, ImageFont  # the fonts would slow every start
+
+    layout = recipe.layout
     tile = Tile.around(_crop(raster, layout, recipe), recipe.halo, raster.shape)
     window = read(raster, tile.window)
     before = [resize(plane, recipe.scale)[tile.inside(recipe.scale)] for plane in _shown(window, layout, recipe)]
@@ -29,15 +69,15 @@ def render_report(raster: Raster, layout: Layout, recipe: Recipe) -> Image.Image
     panels.append(_picture([kernel / kernel.max()]).resize(size, Image.Resampling.NEAREST))
 
     width = max(panels[0].width, 100) + GAP
-    height = HEADING + max(panels[0].height, KERNEL_PANEL + 90) + GAP
+    height = HEADING + max(panels[0].height, KERNEL_PANEL + GAP + LINE * (len(facts) + 1)) + GAP
     sheet = Image.new("RGB", (2 * width + KERNEL_PANEL + 2 * GAP, height), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
     titles = "bicubic", f"fastsr x{recipe.scale}", f"kernel, {kernel.shape[0]} x {kernel.shape[1]}"
     for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
         sheet.paste(panel, (GAP + index * width, HEADING))
         draw.text((GAP + index * width, 8), title, "black", font)
-    facts = f"noise {recipe.noise:.3g}\nconfidence {recipe.confidence:.2f}"
-    draw.multiline_text((GAP + 2 * width, HEADING + KERNEL_PANEL + GAP), facts, "black", font, spacing=8)
+    for index, fact in enumerate(facts):
+        draw.text((GAP + 2 * width, HEADING + KERNEL_PANEL + GAP + index * LINE), fact, "black", font)
     return sheet
 
 

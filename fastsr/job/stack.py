@@ -40,11 +40,9 @@ class Plan:
     owners: np.ndarray  # for each plane, the index of its channel
 
     @classmethod
-    def settle(
-        cls, source: Source, options: Options, progress: Progress | None = None, *, shared: bool = False
-    ) -> Plan:
-        """Find the kernels: one for each position along the stack's axis C, unless it is to be `shared`."""
-        count, given = 1, options.kernel
+    def settle(cls, source: Source, options: Options, progress: Progress | None = None) -> Plan:
+        """Find the kernels: one for each position along the stack's axis C, unless they are said to be bands."""
+        count, given, shared = 1, options.kernel, options.channels == "bands"
         owners = np.zeros(len(source.planes), int)
         if "C" in source.axes and not shared and (given is None or (given.ndim == 3 and len(given) > 1)):
             axis = source.axes.index("C")

@@ -95,12 +95,8 @@ def guess_layout(raster: Raster, channels: str | None, nodata: float | None) -> 
 def choose_layout(count: int, channels: str | None, nodata: float | None) -> Layout:
     """What `count` channels are, as the caller says or else by their number."""
     channels = _BY_COUNT.get(count, "bands") if channels is None else channels
-    if not isinstance(channels, str) or channels not in LAYOUTS:
-        raise ValueError(f"channels must be one of {', '.join(LAYOUTS)}, not {channels!r}")
     if _COUNTS.get(channels, count) != count:
         raise ValueError(f"channels={channels!r} needs {_COUNTS[channels]} channels, and the image has {count}")
-    if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, numbers.Real)):
-        raise TypeError(f"nodata must be a number, not {nodata!r}")
     layout = LAYOUTS[channels]
     return Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata))
 

@@ -40,7 +40,7 @@ def choose_solvers(
 def _solver(options: Options, found: Estimate, measured: Statistics) -> PlaneSolver:
     method = options.method or ("tv" if isinstance(options.parameters, PaperPreset) else "robust")
     scale, strength = options.scale, options.strength
-    if method == "robust":
+    if method in ("robust", "deep"):
         return polished_solver(found, scale, measured, strength)
     if method in ("tv", "hyper-laplacian"):
         return sparse_solver(found, scale, measured, strength, 1.0 if method == "tv" else options.exponent)

@@ -17,7 +17,6 @@ from numpy.testing import assert_array_equal
 import fastsr
 from fastsr.cli import arguments, main
 from fastsr.job.file import Job
-from fastsr.pixels import arrays
 from samples.files import KERNEL, decoded, saved, scene, start
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
@@ -61,7 +60,6 @@ def test_every_argument_has_its_flag_and_its_place_in_the_docs():
     on_files = set(inspect.signature(fastsr.upscale_file).parameters)
     assert set(inspect.signature(fastsr.super_resolve).parameters) - on_files == {"image", "channel_axis", "out"}
     assert on_files - flags == {"source", "destination", "progress"}
-    assert tuple(arrays.LAYOUTS) == arguments.CHANNELS
     page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
     assert {flag for flag in flags if f"--{flag.replace('_', '-')}" not in page} == {"command", "inputs", "output"}
 

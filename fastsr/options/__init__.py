@@ -1,0 +1,164 @@
+"""Every choice that decides a job's pixels, declared once and checked before any work.
+
+A field of `Options` becomes a flag of the command, a line of the report, and part of the records by which a Zarr job
+resumes and a batch is run again. The public functions name it in their signatures, which a test holds to the fields.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastsr.options.checks import (
+    MAX_GIVEN_KERNEL,
+    MAX_SCALE,
+    check_choice,
+    check_exponent,
+    check_kernels,
+    check_model,
+    check_nodata,
+    check_region,
+    check_scale,
+    check_threads,
+)
+from fastsr.options.declaring import Declaration, Step, option
+from fastsr.presets import PRESETS, PaperPreset, RobustPreset
+
+__all__ = [
+    "DECLARATIONS",
+    "MAX_GIVEN_KERNEL",
+    "MAX_KERNEL_SIZE",
+    "MAX_SCALE",
+    "Options",
+    "Step",
+    "check_choice",
+    "check_kernels",
+    "check_scale",
+    "check_threads",
+]
+
+GUIDES = ("anr", "ne", "jsc", "interpolate")
+METHODS = ("robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc")
+CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
+TONES = ("auto", "linear", "srgb")
+BLURS = ("auto", "uniform", "varying")
+MAX_KERNEL_SIZE = 101
+
+
+def _check_preset(preset: Any) -> str | PaperPreset | RobustPreset:
+    return preset if isinstance(preset, PaperPreset | RobustPreset) else check_choice("preset", preset, PRESETS)
+
+
+def _parse_region(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([, ]+\d+){3}", text.strip()):
+        raise ValueError(f"must be four whole numbers, such as 100,200,512,512, not {text!r}")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The arguments of `super_resolve`, which documents them. None leaves a choice to the preset or the image."""
+
+    scale: int
+    kernel: np.ndarray | None = option(
+        None, Step.SOLVE, "the blur, if you know it: .npy, .mat, text or an image", metavar="FILE", check=check_kernels
+    )
+    kernel_size: int | None = option(
+        None,
+        Step.ESTIMATE,
+        f"the kernel's side, 3 to {MAX_KERNEL_SIZE} (default: follows the blur)",
+        parse=int,
+        span=(3, MAX_KERNEL_SIZE),
+    )
+    preset: str | PaperPreset | RobustPreset = option(
+        "robust", Step.ESTIMATE, "the estimator (default: robust)", choices=tuple(PRESETS), check=_check_preset
+    )
+    guide: str | None = option(
+        None, Step.ESTIMATE, "the enlargement that guides the estimator (default: the preset's)", choices=GUIDES
+    )
+    method: str | None = option(
+        None, Step.SOLVE, "the reconstruction (default: robust, or tv with the paper's preset)", choices=METHODS
+    )
+    model: str | os.PathLike[str] | None = option(
+        None, Step.BOTH, "a model from `fastsr train`, in place of the shipped one", metavar="FILE", check=check_model
+    )
+    noise: float | None = option(
+        None,
+        Step.BOTH,
+        "the noise's standard deviation, in the image's units (default: estimated)",
+        parse=float,
+        span=(0, math.inf),
+    )
+    strength: float = option(
+        1.0, Step.SOLVE, "from 0.1 (smooth) to 10 (detail, noise); default 1", parse=float, span=(0.1, 10)
+    )
+    exponent: float = option(
+        2 / 3, Step.SOLVE, "the hyper-Laplacian's, in (0, 1] (default: 2/3)", parse=float, check=check_exponent
+    )
+    region: tuple[int, int, int, int] | None = option(
+        None,
+        Step.ESTIMATE,
+        "the crop to estimate from, in input pixels",
+        parse=_parse_region,
+        metavar="TOP,LEFT,HEIGHT,WIDTH",
+        check=check_region,
+    )
+    blur: str = option("auto", Step.BLIND, "whether one kernel serves the whole frame (default: auto)", choices=BLURS)
+    tone: str = option("auto", Step.BOTH, "how the stored values relate to light (default: auto)", choices=TONES)
+    channels: str | None = option(
+        None, Step.BOTH, "what they are; separate ones get a kernel each (default: as the file says)", choices=CHANNELS
+    )
+    nodata: float | None = option(
+        None, Step.BOTH, "the value of missing pixels (default: as the file says)", parse=float, check=check_nodata
+    )
+    tile: int | None = option(
+        None,
+        Step.SOLVE,
+        "a tile's side in input pixels (default: the fastest that fits)",
+        parse=int,
+        span=(16, math.inf),
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scale", check_scale(self.scale))
+        for name, declared in DECLARATIONS.items():
+            if (value := getattr(self, name)) is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, declared.checked(name, value))
+        if self.kernel is not None and self.blur == "varying":
+            raise ValueError("blur='varying' cannot be used with a given kernel, which is the same across the frame")
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Options:
+        """The options among a call's arguments, or a command's. Those that it lacks have their defaults."""
+        return cls(arguments["scale"], **{name: arguments[name] for name in DECLARATIONS if name in arguments})
+
+    @property
+    def parameters(self) -> PaperPreset | RobustPreset:
+        """The preset as a dataclass."""
+        return PRESETS[self.preset] if isinstance(self.preset, str) else self.preset
+
+    @property
+    def uniform(self) -> bool:
+        """Whether one kernel must serve the whole frame."""
+        return self.blur == "uniform" or self.kernel is not None
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = {name: getattr(self, name) for name in DECLARATIONS}
+        return {
+            name: value for name, value in values.items() if isinstance(value, np.ndarray) or value != DEFAULTS[name]
+        }
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    field.name: field.metadata[Declaration] for field in dataclasses.fields(Options) if field.metadata
+}
+DEFAULTS = {field.name: field.default for field in dataclasses.fields(Options) if field.metadata}
