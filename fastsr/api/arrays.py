@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import closing
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.model.geometry import stack_kernels
+from fastsr.job.sizing.grid import Grid, Piece
+from fastsr.job.sizing.kernels import output_kernel, solver_options
 from fastsr.options import Options, check_threads
+from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.arrays import View, view
-from fastsr.pixels.tiles import Tile, plan_tiles
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress, report
 from fastsr_kernels import runtime
@@ -49,8 +51,9 @@ class Result:
 
 def super_resolve(
     image: Any,
-    scale: int,
+    scale: float | None = None,
     *,
+    size: tuple[int | None, int | None] | None = None,
     kernel: Any = None,
     kernel_size: int | None = None,
     preset: str | PaperPreset | RobustPreset = "robust",
@@ -77,8 +80,10 @@ def super_resolve(
     ----------
     image : array, memory map, Dask array or Pillow image
         Of shape (rows, cols) or (rows, cols, channels), and any real dtype. It is never modified.
-    scale : int
-        From 1 to 8. Scale 1 deblurs.
+    scale : float
+        From 1 to 8. Scale 1 deblurs. The output's sides are rounded to whole pixels.
+    size : (rows, cols), optional
+        The size wanted, in place of a scale. A side that is None keeps the image's proportions.
     kernel : array, optional
         The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array.
     kernel_size : int, optional
@@ -140,8 +145,9 @@ def super_resolve(
 
 def estimate_kernel(
     image: Any,
-    scale: int,
+    scale: float | None = None,
     *,
+    size: tuple[int | None, int | None] | None = None,
     kernel_size: int | None = None,
     preset: str | PaperPreset | RobustPreset = "robust",
     guide: str | None = None,
@@ -162,17 +168,20 @@ def estimate_kernel(
     ndarray
         A float32 kernel on the output grid: non-negative, with unit sum, and with its centroid at the array's centre.
     """
-    options = Options.among(locals())
-    given, progress = view(image, channel_axis, channels, nodata), check_progress(progress)
+    options, sizing, progress = Options.among(locals()), Sizing(scale, size), check_progress(progress)
+    given = view(image, channel_axis, channels, nodata)
+    grid = Grid.of(given.raster.shape, sizing)
     with runtime.threads(check_threads(threads)):
-        return stack_kernels([found.kernel for found in survey_kernels(given.raster, given.layout, options, progress)])
+        estimates = survey_kernels(given.raster, given.layout, solver_options(options, grid), progress)
+    return output_kernel([found.kernel for found in estimates], options, grid)
 
 
 def reconstruct(
     image: Any,
     kernel: Any,
-    scale: int,
+    scale: float | None = None,
     *,
+    size: tuple[int | None, int | None] | None = None,
     method: str = "robust",
     model: str | os.PathLike[str] | None = None,
     noise: float | None = None,
@@ -201,28 +210,30 @@ def reconstruct(
 
 def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     options, out, progress = Options.among(arguments), arguments["out"], check_progress(arguments["progress"])
+    sizing = Sizing(arguments["scale"], arguments["size"])
     given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
+    grid = Grid.of(given.raster.shape, sizing)
     if out is not None:
-        given.check_out(out, options.scale)
+        given.check_out(out, grid.large)
     with runtime.threads(check_threads(arguments["threads"])):
-        recipe = survey(given.raster, given.layout, options, progress)
-        large = _enlarge(given, recipe, out, progress)
-    return Result(large, stack_kernels(recipe.kernels), recipe.noise, recipe.confidence)
+        recipe = survey(given.raster, given.layout, solver_options(options, grid), progress)
+        large = _enlarge(given, recipe, grid, out, progress)
+    return Result(large, output_kernel(recipe.kernels, options, grid), recipe.noise, recipe.confidence)
 
 
-def _enlarge(given: View, recipe: Recipe, out: np.ndarray | None, progress: Progress | None) -> Any:
+def _enlarge(given: View, recipe: Recipe, grid: Grid, out: np.ndarray | None, progress: Progress | None) -> Any:
     if given.lazy:
         from fastsr.job.dask.lazy import enlarge_lazily
 
-        return given.as_given(enlarge_lazily(given.raster, recipe))
-    out = np.empty(given.large_shape(recipe.scale), recipe.dtype) if out is None else out
-    large, tiles = given.as_raster(out), plan_tiles(given.raster.shape, recipe.tile, recipe.halo)
+        return given.as_given(enlarge_lazily(given.raster, recipe, grid))
+    out = np.empty(given.large_shape(grid.large), recipe.dtype) if out is None else out
+    large, total = given.as_raster(out), math.prod(grid.counts(recipe.tile))
 
-    def solve(tile: Tile) -> None:
-        large[tile.target(recipe.scale)] = recipe.enlarge(given.raster[tile.window], tile)
+    def solve(piece: Piece) -> None:
+        large[piece.target] = piece.enlarge(recipe, given.raster[piece.tile.window])
 
-    report(progress, "tiles", 0, len(tiles))
-    with closing(runtime.ordered_map(solve, tiles)) as solved:
+    report(progress, "tiles", 0, total)
+    with closing(runtime.ordered_map(solve, grid.pieces(recipe.tile, recipe.halo))) as solved:
         for done, _ in enumerate(solved, 1):
-            report(progress, "tiles", done, len(tiles))
+            report(progress, "tiles", done, total)
     return out

@@ -17,8 +17,9 @@ __all__ = ["Summary", "upscale_file"]
 def upscale_file(
     source: str | os.PathLike[str],
     destination: str | os.PathLike[str],
-    scale: int,
+    scale: float | None = None,
     *,
+    size: tuple[int | None, int | None] | None = None,
     kernel: Any = None,
     kernel_size: int | None = None,
     preset: str | PaperPreset | RobustPreset = "robust",
@@ -34,6 +35,7 @@ def upscale_file(
     channels: str | None = None,
     nodata: float | None = None,
     tile: int | None = None,
+    quality: int | None = None,
     max_memory: int | str | None = None,
     save_kernel: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
@@ -54,6 +56,8 @@ def upscale_file(
         The blur, if it is known, or a file that `read_kernel` reads.
     channels, nodata : optional
         By default, what the file says.
+    quality : int, optional
+        From 1 to 100, for a format that can be lossy. By default, JPEG has 95 and WebP is lossless.
     max_memory : int or str, optional
         The most resident memory for the job and for Python with fastsr loaded, in bytes or as text such as "1G". By
         default, the machine's or the container's.

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from fastsr import __version__
 from fastsr.io.kernels import CONVENTIONS
 from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, MAX_SCALE, Step
+from fastsr.options.sizing import parse_size
 
 FORMATS = ("png", "jpg", "tif", "webp", "bmp", "zarr")
 _GROUPS = {Step.SOLVE: "the result", Step.ESTIMATE: "finding the kernel", Step.BOTH: "the input"}
@@ -39,7 +40,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "inputs", nargs="+", metavar="IN", help="PNG, JPEG, TIFF, WebP, BMP, Zarr, or a folder of them"
     )
     upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, or a folder")
-    _add_scale(upscale)
+    _add_sizing(upscale)
     _add_options(upscale, Step.ALL)
     _add_files(upscale, image=True)
     _add_running(upscale, memory=True)
@@ -47,7 +48,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
     estimate.add_argument("input", metavar="IN", help="an image")
     estimate.add_argument("output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat")
-    _add_scale(estimate)
+    _add_sizing(estimate)
     _add_options(estimate, Step.ESTIMATE)
     _add_files(estimate, image=False)
     _add_running(estimate, memory=True)
@@ -70,9 +71,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _add_scale(parser: argparse.ArgumentParser) -> None:
-    summary = f"how many times larger, from 1 (deblur) to {MAX_SCALE}"
-    parser.add_argument("-s", "--scale", type=int, required=True, metavar="N", help=summary)
+def _add_sizing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("-s", "--scale", type=float, metavar="X", help=f"how many times larger, from 1 (deblur) to {MAX_SCALE}")
+    add("--size", type=_explained(parse_size), metavar="WxH", help="or the size wanted: 300x200, 300x or x200")
 
 
 def _add_options(parser: argparse.ArgumentParser, steps: Step) -> None:
@@ -95,6 +97,7 @@ def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
     add = parser.add_argument_group("files").add_argument
     if image:
         add("--format", choices=FORMATS, help="of the images written to a folder (default: that of each input)")
+        add("--quality", type=int, metavar="N", help="1 to 100, for lossy formats (default: JPEG 95, WebP lossless)")
         add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
         add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
     add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")

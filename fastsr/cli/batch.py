@@ -73,7 +73,7 @@ def _sorted_out(
     for source in sources:
         with Outcome(console, source) as outcome:
             outputs = outputs_of(source)
-            outcome.output, pixels = outputs.image, count_pixels(source) * job.options.scale**2
+            outcome.output, pixels = outputs.image, count_pixels(source) * round((job.sizing.scale or 1) ** 2)
             for path in outputs.paths:
                 if (real := os.path.realpath(path)) in taken:
                     raise FileError(source, f"its output {path} is the same file as {taken[real]}")

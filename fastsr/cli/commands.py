@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from pathlib import Path
 
@@ -12,10 +13,13 @@ from fastsr.guides.storage import read_model
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
+from fastsr.io.source import Source
 from fastsr.job.file import Job, Outputs
 from fastsr.job.report import check_report_destination, write_report
+from fastsr.job.sizing.grid import Grid
+from fastsr.job.stack import Plan
 from fastsr.options import Options, check_scale, check_threads
-from fastsr.pipeline.survey import survey
+from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import view
 from fastsr_kernels import runtime
 
@@ -84,9 +88,8 @@ def _demo(arguments: Namespace, console: Console) -> int:
     overwrite = arguments.overwrite or arguments.output is None  # the default name is the demo's own
     with runtime.threads(check_threads(arguments.threads)), Outcome(console, "the demo's photo", output) as outcome:
         check_report_destination(output, overwrite=overwrite)
-        options = Options(DEMO_SCALE)
-        recipe = survey(photo.raster, photo.layout, options, console.progress)
-        write_report(output, photo.raster, recipe, options, overwrite=overwrite)
+        source, grid = Source(output, [photo.raster], photo.layout), Grid.of(photo.raster.shape, Sizing(DEMO_SCALE))
+        write_report(output, Plan.settle(source, Options(grid.scale), grid, console.progress), overwrite=overwrite)
         outcome.done("bicubic, the result and the kernel, side by side")
     return outcome.status
 
@@ -105,12 +108,13 @@ def _train(arguments: Namespace, console: Console) -> int:
 
 def _job(arguments: Namespace) -> Job:
     """The job, with the files that serve every image read once."""
-    given = dict(vars(arguments))
+    given, scale = dict(vars(arguments)), Sizing(arguments.scale, arguments.size).whole_scale
+    if scale is None and arguments.kernel_convention != "fastsr":
+        raise ValueError(f"--kernel-convention {arguments.kernel_convention} needs a --scale that is a whole number")
     if given.get("kernel") is not None:
-        kernel = read_kernel(arguments.kernel)
-        given["kernel"] = convert_kernel(kernel, arguments.scale, source=arguments.kernel_convention)
-    if arguments.model is not None:
-        read_model(arguments.model, check_scale(arguments.scale))
+        given["kernel"] = convert_kernel(read_kernel(arguments.kernel), scale or 1, source=arguments.kernel_convention)
+    if arguments.model is not None and arguments.scale is not None:
+        read_model(arguments.model, math.ceil(arguments.scale))
     return Job.among(given)
 
 

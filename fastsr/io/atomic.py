@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fastsr.io.errors import FileError, describe
+from fastsr.io.locks import locked
 
 _unfinished: set[Path] = set()
 
@@ -59,7 +60,7 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
     """
     check_destination(destination, overwrite=overwrite)
     final = Path(destination).resolve()  # write through a symbolic link, not over it
-    partial = final.with_name(f".{final.name[:48]}.{zlib.crc32(os.fsencode(final.name)):08x}.partial")
+    partial = partial_of(final)
     try:
         with _claimed(partial, destination):
             try:
@@ -83,6 +84,11 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
         raise FileError(destination, f"cannot be written: {describe(error)}") from error
 
 
+def partial_of(final: Path) -> Path:
+    """The hidden name under which an output grows."""
+    return final.with_name(f".{final.name[:48]}.{zlib.crc32(os.fsencode(final.name)):08x}.partial")
+
+
 def discard_unfinished() -> None:
     """Remove every file that this process is still staging, before it exits without unwinding."""
     for partial in list(_unfinished):
@@ -98,19 +104,7 @@ def _claimed(partial: Path, destination: str | os.PathLike[str]) -> Iterator[Non
         partial.touch(exist_ok=False)
         yield
         return
-    import fcntl
-
-    def lock(descriptor: int) -> None:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FileError(destination, "another run is writing it") from None
-        except OSError:  # a file system without locks
-            pass
-
-    with suppress(FileNotFoundError), partial.open("rb") as left:
-        lock(left.fileno())
+    with suppress(FileNotFoundError), locked(partial, destination, "r+b"):
         partial.unlink()
-    with partial.open("xb") as claim:
-        lock(claim.fileno())
+    with locked(partial, destination, "xb"):
         yield

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,14 @@ from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr.paths import is_zarr
 from fastsr.job.report import check_report_destination, write_report
+from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
 from fastsr.job.stream.budget import Budget
 from fastsr.job.stream.run import stream
 from fastsr.job.summary import Summary
 from fastsr.options import Options, check_threads
+from fastsr.options.checks import check_whole
+from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import choose_layout
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
@@ -49,9 +52,11 @@ class Outputs:
 class Job:
     """The arguments of `upscale_file`, apart from its paths. `convention` is that of the kernel to save."""
 
+    sizing: Sizing
     options: Options
     max_memory: int
     threads: int
+    quality: int | None = None
     scheduler: str | None = None
     overwrite: bool = False
     convention: str = "fastsr"
@@ -61,42 +66,51 @@ class Job:
         """The job that a call's arguments describe, or a command's, once they are checked."""
         if not isinstance(scheduler := arguments.get("scheduler"), str | None):
             raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
+        quality = arguments.get("quality")
         return cls(
+            sizing=Sizing(arguments["scale"], arguments["size"]),
             options=Options.among(arguments),
             max_memory=allowed_memory(arguments["max_memory"]),
             threads=check_threads(arguments["threads"]) or available_cpus(),
+            quality=None if quality is None else check_whole("quality", quality, 1, 100),
             scheduler=scheduler,
             overwrite=bool(arguments["overwrite"]),
             convention=arguments.get("kernel_convention", "fastsr"),
         )
 
-    def run(self, path: Path, outputs: Outputs, progress: Progress | None = None) -> Summary:
-        """Enlarge the image at `path`, or only find its kernel if no image is wanted."""
+    def run(
+        self,
+        path: Path,
+        outputs: Outputs,
+        progress: Progress | None = None,
+        written: Callable[[Path], None] = lambda path: None,
+    ) -> Summary:
+        """Enlarge the image at `path`, or only find its kernel. `written` hears of each output as it gets its name."""
         to_zarr = outputs.image is not None and is_zarr(outputs.image)
         self._check(path, outputs, to_zarr)
-        stored, scale = open_source(path, self.max_memory), self.options.scale
-        source = self._as_told(stored)
-        rows, cols, channels = source.planes[0].shape
+        stored = open_source(path, self.max_memory)
+        source, grid = self._as_told(stored), Grid.of(stored.planes[0].shape, self.sizing)
         writer = None
         if outputs.image is not None and not to_zarr:
-            writer = choose_writer(outputs.image, stored, (rows * scale, cols * scale), source.layout.nodata)
-        budget = Budget(self.max_memory, source, writer, scale)
+            writer = choose_writer(outputs.image, stored, grid.large, source.layout.nodata, self.quality)
+        budget = Budget(self.max_memory, source, writer, grid)
         with runtime.threads(budget.survey_threads(self.threads)):
-            plan = Plan.settle(source, self.options, progress)
+            plan = Plan.settle(source, self.options, grid, progress)
         if outputs.image is not None:
-            side, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
+            tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
             _warn((*source.notes, *(writer.notes if writer else ())))
             with runtime.threads(threads):
-                self._write_image(plan, outputs.image, writer, side, progress)
+                self._write_image(plan, outputs.image, writer, tile, progress)
+            written(outputs.image)
         if outputs.kernel is not None:
-            converted = convert_kernel(plan.kernel, scale, target=self.convention)
+            converted = convert_kernel(plan.kernel, grid.scale, target=self.convention)
             write_kernel(outputs.kernel, converted, overwrite=self.overwrite)
+            written(outputs.kernel)
         if outputs.report is not None:
-            shown = plan.channels[0]
-            write_report(
-                outputs.report, source.planes[shown.plane], shown.recipe, self.options, overwrite=self.overwrite
-            )
-        shape = (*source.stack, rows * scale, cols * scale, *([channels] if channels > 1 else []))
+            write_report(outputs.report, plan, overwrite=self.overwrite)
+            written(outputs.report)
+        channels = source.planes[0].shape[2]
+        shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
         return Summary(shape, plan.kernel, plan.noise, plan.confidence)
 
     def _check(self, path: Path, outputs: Outputs, to_zarr: bool) -> None:
@@ -129,15 +143,14 @@ class Job:
             layout = replace(layout, alpha=could_be_alpha(source.planes[0]))
         return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
 
-    def _write_image(self, plan: Plan, path: Path, writer: Writer | None, side: int, progress: Progress | None) -> None:
+    def _write_image(self, plan: Plan, path: Path, writer: Writer | None, tile: int, progress: Progress | None) -> None:
         if writer is not None:
             with staged(path, overwrite=self.overwrite) as partial, partial.open("r+b") as file:
-                stream(plan.source.planes, plan.recipe, side, self.options.scale, writer, file, progress)
+                stream(plan, tile, writer, file, progress)
             return
         from fastsr.job.zarr.run import upscale_zarr
 
-        given, overwrite, scheduler = self.options.tile is not None, self.overwrite, self.scheduler
-        upscale_zarr(plan, path, side, tile_given=given, overwrite=overwrite, scheduler=scheduler, progress=progress)
+        upscale_zarr(plan, path, tile, overwrite=self.overwrite, scheduler=self.scheduler, progress=progress)
 
 
 def _warn(notes: Iterable[str]) -> None:

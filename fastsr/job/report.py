@@ -12,13 +12,17 @@ from PIL import Image
 from fastsr.io.atomic import check_destination, staged
 from fastsr.io.errors import FileError
 from fastsr.io.target import FORMATS
+from fastsr.job.sizing.grid import Grid
+from fastsr.job.sizing.kernels import output_kernel
+from fastsr.job.sizing.resampling import resample
+from fastsr.job.stack import Plan
 from fastsr.model.geometry import resize
 from fastsr.options import Options
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.planes import channel_planes, read, unknown
 from fastsr.pixels.probes import take_probe
-from fastsr.pixels.raster import Layout, Raster
-from fastsr.pixels.tiles import Box, Tile
+from fastsr.pixels.raster import Raster
+from fastsr.pixels.tiles import Box
 
 PANEL = 600  # the most output pixels shown along a side
 KERNEL_PANEL = 220
@@ -33,9 +37,9 @@ def check_report_destination(path: Path, *, overwrite: bool, source: Path | None
         raise FileError(path, "the name must end in .png, .jpg, .tif, .webp or .bmp, to choose the format")
 
 
-def write_report(path: Path, raster: Raster, recipe: Recipe, options: Options, *, overwrite: bool) -> None:
-    """Draw what `recipe` does to `raster`."""
-    picture = _drawn(raster, recipe, captions(recipe, options))
+def write_report(path: Path, plan: Plan, *, overwrite: bool) -> None:
+    """Draw what `plan` does to the most informative plane of its first channel."""
+    picture = _drawn(plan)
     with staged(path, overwrite=overwrite) as partial:
         picture.save(partial, FORMATS[path.suffix.lower()])
 
@@ -54,16 +58,19 @@ def _briefly(value: Any) -> str:
     return f"{value:g}" if isinstance(value, int | float) else "given"
 
 
-def _drawn(raster: Raster, recipe: Recipe, facts: list[str]) -> Image.Image:
-    """Bicubic and result on the most informative crop, pixel for pixel, and the kernel above the `facts`."""
+def _drawn(plan: Plan) -> Image.Image:
+    """Bicubic and result on the most informative crop, pixel for pixel, and the kernel above the captions."""
     from PIL import ImageDraw, ImageFont  # the fonts would slow every start
 
-    layout = recipe.layout
-    tile = Tile.around(_crop(raster, layout, recipe), recipe.halo, raster.shape)
-    window = read(raster, tile.window)
-    before = [resize(plane, recipe.scale)[tile.inside(recipe.scale)] for plane in _shown(window, layout, recipe)]
-    panels = [_picture(planes) for planes in (before, _shown(recipe.enlarge(window, tile), layout, recipe))]
-    kernel = recipe.kernels[0]
+    raster, recipe, grid = plan.source.planes[plan.channels[0].plane], plan.channels[0].recipe, plan.grid
+    piece, facts = grid.covering(_crop(raster, recipe, grid), recipe.halo), captions(recipe, plan.options)
+    window = read(raster, piece.tile.window)
+    before = [resize(plane, grid.scale)[piece.tile.inside(grid.scale)] for plane in _shown(window, recipe)]
+    if grid.resampled:
+        before = [resample(plane[..., None], *piece.taps)[..., 0] for plane in before]
+    panels = [_picture(planes) for planes in (before, _shown(piece.enlarge(recipe, window), recipe))]
+    kernel = output_kernel(recipe.kernels, plan.options, grid)
+    kernel = kernel if kernel.ndim == 2 else kernel[0]
     zoom = KERNEL_PANEL / max(kernel.shape)
     size = max(1, round(kernel.shape[1] * zoom)), max(1, round(kernel.shape[0] * zoom))
     panels.append(_picture([kernel / kernel.max()]).resize(size, Image.Resampling.NEAREST))
@@ -72,7 +79,7 @@ def _drawn(raster: Raster, recipe: Recipe, facts: list[str]) -> Image.Image:
     height = HEADING + max(panels[0].height, KERNEL_PANEL + GAP + LINE * (len(facts) + 1)) + GAP
     sheet = Image.new("RGB", (2 * width + KERNEL_PANEL + 2 * GAP, height), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
-    titles = "bicubic", f"fastsr x{recipe.scale}", f"kernel, {kernel.shape[0]} x {kernel.shape[1]}"
+    titles = "bicubic", f"fastsr x{max(grid.zooms):.3g}", f"kernel, {kernel.shape[0]} x {kernel.shape[1]}"
     for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
         sheet.paste(panel, (GAP + index * width, HEADING))
         draw.text((GAP + index * width, 8), title, "black", font)
@@ -81,22 +88,24 @@ def _drawn(raster: Raster, recipe: Recipe, facts: list[str]) -> Image.Image:
     return sheet
 
 
-def _crop(raster: Raster, layout: Layout, recipe: Recipe) -> Box:
-    """The part of the recipe's focus that fits a panel and shows the most edges."""
-    side = PANEL // recipe.scale
+def _crop(raster: Raster, recipe: Recipe, grid: Grid) -> Box:
+    """The part of the recipe's focus that fits a panel and shows the most edges, on the output's grid."""
+    side = int(PANEL / max(grid.zooms))
 
     def spans(span: slice) -> list[slice]:
         length = min(side, span.stop - span.start)
         return [slice(int(start), int(start) + length) for start in np.linspace(span.start, span.stop - length, 4)]
 
     boxes = [(rows, cols) for rows in spans(recipe.focus[0]) for cols in spans(recipe.focus[1])]
-    return max(boxes, key=lambda box: take_probe(raster, layout, box).score)
+    best = zip(max(boxes, key=lambda box: take_probe(raster, recipe.layout, box).score), grid.zooms, strict=True)
+    rows, cols = (slice(int(span.start * zoom), round(span.stop * zoom)) for span, zoom in best)
+    return rows, cols
 
 
-def _shown(pixels: np.ndarray, layout: Layout, recipe: Recipe) -> list[np.ndarray]:
+def _shown(pixels: np.ndarray, recipe: Recipe) -> list[np.ndarray]:
     """Colour, or else the first channel, with missing pixels black."""
-    levels = recipe.levels[: 3 if layout.channels == "rgb" else 1]
-    return [np.nan_to_num(plane) for plane in channel_planes(pixels, unknown(pixels, layout), levels)]
+    levels = recipe.levels[: 3 if recipe.layout.channels == "rgb" else 1]
+    return [np.nan_to_num(plane) for plane in channel_planes(pixels, unknown(pixels, recipe.layout), levels)]
 
 
 def _picture(planes: list[np.ndarray]) -> Image.Image:

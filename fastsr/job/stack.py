@@ -10,7 +10,8 @@ import numpy as np
 
 from fastsr.estimate import Estimate
 from fastsr.io.source import Source
-from fastsr.model.geometry import stack_kernels
+from fastsr.job.sizing.grid import Grid
+from fastsr.job.sizing.kernels import output_kernel, solver_options
 from fastsr.options import Options
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
@@ -36,11 +37,13 @@ class Plan:
     """The kernels of a file, and the means to get the recipe of each of its planes."""
 
     source: Source
+    options: Options  # as the caller gave them
+    grid: Grid
     channels: Sequence[_Channel]
     owners: np.ndarray  # for each plane, the index of its channel
 
     @classmethod
-    def settle(cls, source: Source, options: Options, progress: Progress | None = None) -> Plan:
+    def settle(cls, source: Source, options: Options, grid: Grid, progress: Progress | None = None) -> Plan:
         """Find the kernels: one for each position along the stack's axis C, unless they are said to be bands."""
         count, given, shared = 1, options.kernel, options.channels == "bands"
         owners = np.zeros(len(source.planes), int)
@@ -56,6 +59,7 @@ class Plan:
                 return progress and progress(stage, index * total + done, count * total)
 
             own = options if given is None or count == 1 else replace(options, kernel=given[index])
+            own = solver_options(own, grid)
             plane = _most_informative(source, np.flatnonzero(owners == index))
             raster = source.planes[plane]
             if len(source.planes) == 1:
@@ -63,7 +67,7 @@ class Plan:
             estimates = survey_kernels(raster, source.layout, own, tick)
             return _Channel(plane, own, estimates, survey(raster, source.layout, own, estimates=estimates))
 
-        return cls(source, [channel(index) for index in range(count)], owners)
+        return cls(source, options, grid, [channel(index) for index in range(count)], owners)
 
     def recipe(self, plane: int) -> Recipe:
         """The recipe of one plane, surveyed now."""
@@ -79,7 +83,8 @@ class Plan:
 
     @property
     def kernel(self) -> np.ndarray:
-        return stack_kernels([kernel for channel in self.channels for kernel in channel.recipe.kernels])
+        kernels = [kernel for channel in self.channels for kernel in channel.recipe.kernels]
+        return output_kernel(kernels, self.options, self.grid)
 
     @property
     def noise(self) -> float:

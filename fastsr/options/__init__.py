@@ -64,7 +64,10 @@ def _parse_region(text: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The arguments of `super_resolve`, which documents them. None leaves a choice to the preset or the image."""
+    """The arguments of `super_resolve`, which documents them. None leaves a choice to the preset or the image.
+
+    `scale` is the whole scale that is solved at. `job.sizing.kernels.solver_options` sets it, once the image is known.
+    """
 
     scale: int
     kernel: np.ndarray | None = option(
@@ -137,7 +140,7 @@ class Options:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:
         """The options among a call's arguments, or a command's. Those that it lacks have their defaults."""
-        return cls(arguments["scale"], **{name: arguments[name] for name in DECLARATIONS if name in arguments})
+        return cls(1, **{name: arguments[name] for name in DECLARATIONS if name in arguments})
 
     @property
     def parameters(self) -> PaperPreset | RobustPreset:

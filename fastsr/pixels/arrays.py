@@ -45,17 +45,16 @@ class View:
         """Undo `as_given`, without a copy."""
         return array[..., None] if self.axis is None else np.moveaxis(array, self.axis, -1)
 
-    def large_shape(self, scale: int) -> tuple[int, ...]:
-        rows, cols, channels = self.raster.shape
-        return self.as_given(np.broadcast_to(0, (rows * scale, cols * scale, channels))).shape
+    def large_shape(self, size: tuple[int, int]) -> tuple[int, ...]:
+        return self.as_given(np.broadcast_to(0, (*size, self.raster.shape[2]))).shape
 
-    def check_out(self, out: Any, scale: int) -> None:
+    def check_out(self, out: Any, size: tuple[int, int]) -> None:
         """Raise unless the result can be written into `out`."""
         if self.lazy:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}")
-        shape = self.large_shape(scale)
+        shape = self.large_shape(size)
         if out.shape != shape or out.dtype != self.raster.dtype:
             raise ValueError(f"out must be {self.raster.dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:

@@ -1,4 +1,4 @@
-"""The grid of tiles. Every way of running a job uses this one plan, so they all give the same pixels."""
+"""A tile: the part of the input that is solved at once."""
 
 from __future__ import annotations
 
@@ -27,11 +27,6 @@ class Tile:
         )
         return cls(core, (rows, cols))
 
-    def target(self, scale: int) -> Box:
-        """The core on the output grid."""
-        rows, cols = (slice(span.start * scale, span.stop * scale) for span in self.core)
-        return rows, cols
-
     def inside(self, scale: int = 1) -> Box:
         """The core within the window, on a grid `scale` times finer."""
         rows, cols = (
@@ -39,13 +34,3 @@ class Tile:
             for core, window in zip(self.core, self.window, strict=True)
         )
         return rows, cols
-
-
-def plan_tiles(shape: tuple[int, ...], side: int, halo: int) -> list[Tile]:
-    """Cover (rows, cols) with square cores, row by row. Those at the bottom and right may be smaller."""
-    rows, cols = shape[:2]
-    return [
-        Tile.around((slice(top, min(top + side, rows)), slice(left, min(left + side, cols))), halo, shape)
-        for top in range(0, rows, side)
-        for left in range(0, cols, side)
-    ]

@@ -27,3 +27,36 @@ def transpose(start: int, stop: int, out: np.ndarray, image: np.ndarray) -> None
             line = out[y, left : left + 64]
             for x in range(len(line)):
                 line[x] = block[x, y]
+
+
+@parallel(cost=8)
+def mix_pixels(
+    start: int,
+    stop: int,
+    out: np.ndarray,
+    image: np.ndarray,
+    rows: np.ndarray,
+    row_weights: np.ndarray,
+    cols: np.ndarray,
+    col_weights: np.ndarray,
+) -> None:
+    """Mix the rows and then the columns of (rows, cols, channels), by weights that sum to 1.
+
+    Each sum is its first tap plus the weighted differences from it, so that a flat part comes out exactly.
+    """
+    channels = np.uintp(image.shape[2])
+    line = np.empty(image[0].size, image.dtype)
+    for y in range(start, stop):
+        first = image[rows[y, 0]].ravel()
+        for x in range(len(line)):
+            line[x] = first[x]
+        for tap in range(1, rows.shape[1]):
+            source, factor = image[rows[y, tap]].ravel(), row_weights[y, tap]
+            for x in range(len(line)):
+                line[x] += factor * (source[x] - first[x])
+        for x in range(len(cols)):
+            for channel in range(channels):
+                total = centre = line[cols[x, 0] * channels + channel]
+                for tap in range(1, cols.shape[1]):
+                    total += col_weights[x, tap] * (line[cols[x, tap] * channels + channel] - centre)
+                out[y, x, channel] = total

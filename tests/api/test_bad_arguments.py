@@ -8,7 +8,11 @@ from samples.arrays import COLOUR8, GREY8, KERNEL
 
 SHARED = np.zeros((128, 160), np.uint8)
 CASES = [
-    (ValueError, "scale must be a whole number from 1 to 8", [{"scale": value} for value in (0, 9, 2.5, np.nan)]),
+    (ValueError, "scale must be from 1 to 8", [{"scale": value} for value in (0, 0.99, 8.01, np.nan)]),
+    (TypeError, "either a scale or a size", [{"scale": None}, {"size": (128, 160)}]),
+    (TypeError, "size", [{"scale": None, "size": size} for size in (128, "12", (128, 160, 3), ("128", 160))]),
+    (ValueError, "size", [{"scale": None, "size": size} for size in ((None, None), (0, 160), (128.5, 160))]),
+    (ValueError, "from 1 to 8", [{"scale": None, "size": size} for size in ((63, 160), (None, 641), (128, 79))]),
     (TypeError, "scale", [{"scale": value} for value in ("2", None, True, (2, 2))]),
     (ValueError, "shape", [{"image": np.zeros(shape)} for shape in ((), (9,), (0, 9), (9, 9, 0), (2, 9, 9, 3))]),
     (TypeError, "real numbers", [{"image": value} for value in (None, GREY8 * 1j, GREY8.astype(str))]),

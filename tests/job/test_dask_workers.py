@@ -74,7 +74,8 @@ def test_the_command_writes_an_ome_pyramid_in_silence(address, tmp_path):
 
 
 def test_a_task_takes_one_thread(address):
-    assert list(on_cluster.run_on_cluster(address, [thread_count] * 4)) == [1] * 4
+    with on_cluster.connected(address) as cluster:
+        assert list(cluster.run([thread_count] * 4)) == [1] * 4
 
 
 def test_a_job_begun_on_the_cluster_ends_on_one_machine(address, tmp_path):

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import zarr
 
-from fastsr import Cancelled, FileError
+from fastsr import Cancelled, FastsrWarning, FileError
+from fastsr.job.zarr import resume
 from fastsr.pipeline.recipe import Recipe
 from samples.zarr import KERNEL, local, save, scene, stop_at, upscale
 
@@ -68,6 +69,7 @@ def test_a_second_run_solves_only_the_rest(source, out, stage, options):
     ("options", "cause"),
     [
         ({"scale": 4}, "scale=2"),
+        ({"scale": 1.5}, r"size=\[192, 256\]"),
         ({"tile": 48}, "tile=32"),
         ({"strength": 2}, "strength=1.0"),
         ({"noise": 100}, "noise=None"),
@@ -89,25 +91,28 @@ def test_an_input_that_changed_where_no_tile_is_done_is_refused(source, out, sta
         upscale(source, out)
 
 
-def test_a_release_that_solves_differently_is_refused(source, out, stage, monkeypatch):
+@pytest.mark.parametrize("announced", [True, False])
+def test_it_starts_over_if_the_pixels_have_changed(source, out, stage, monkeypatch, announced):
     enlarge = Recipe.enlarge
-    monkeypatch.setattr(Recipe, "enlarge", lambda *arguments: enlarge(*arguments) + 1000)
-    with pytest.raises(FileError, match="other pixels"):
-        upscale(source, out)
+    if announced:
+        monkeypatch.setattr(resume, "PIXELS_VERSION", resume.PIXELS_VERSION + 1)
+    else:
+        monkeypatch.setattr(Recipe, "enlarge", lambda *arguments: enlarge(*arguments) + 1000)
+    with pytest.warns(FastsrWarning, match="gave other pixels, so the job starts over"):
+        assert finish(source, out) == 0
+    assert_whole(out)
 
 
-def test_a_record_in_format_1_resumes_and_a_later_one_does_not(source, out, stage):
-    digests = json.loads((stage / "job.json").read_text())["settings"]
-    settings = {
-        **{"scale": 2, "preset": "robust", "method": "tv", "strength": 1.0, "exponent": 2 / 3},
-        **dict.fromkeys(("kernel_size", "guide", "model", "noise", "region", "nodata")),
-        **{"channels": ["bands", False, 1], "input": digests["input"], "kernel": "6f48f8835969740ff606dd15ba0f6a46"},
-    }
-    for text, cause in [(json.dumps({"format": 2}), "a later release"), ("{", "damaged")]:
+def test_a_record_from_before_an_option_resumes_and_one_of_a_later_format_does_not(source, out, stage):
+    record = json.loads((stage / "job.json").read_text())
+    for text, cause in [(json.dumps({"format": 3}), "a later release"), ("{", "damaged")]:
         (stage / "job.json").write_text(text)
         with pytest.raises(FileError, match=cause):
             upscale(source, out)
-    (stage / "job.json").write_text(json.dumps({"format": 1, "tile": 32, "settings": settings}))
+    del record["settings"]["tone"]
+    (stage / "job.json").write_text(json.dumps(record))
+    with pytest.raises(FileError, match="tone=auto"):
+        upscale(source, out, tone="srgb")
     assert finish(source, out) == 5
 
 
@@ -126,7 +131,7 @@ def test_a_killed_job_spares_the_earlier_output_and_resumes(source, out):
         "def die(stage, done, total): return done < 4 or os.kill(os.getpid(), 9)\n"
         "upscale(*sys.argv[1:], overwrite=True, threads=1, progress=die)"
     )
-    run = subprocess.run([sys.executable, "-c", script, source, out], cwd=Path(__file__).parent, timeout=300)
+    run = subprocess.run([sys.executable, "-c", script, source, out], cwd=Path(__file__).parents[1], timeout=300)
     assert run.returncode == -signal.SIGKILL
     assert zarr.open_array(out, mode="r").shape == (2, 2)
     assert finish(source, out, overwrite=True) == 4

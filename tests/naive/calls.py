@@ -124,6 +124,11 @@ def _store(dtype, channels, levels):
     return Call(pixels.store, arguments)
 
 
+def _mixed_pixels(i):
+    taps = [(i.rng.integers(0, n, (n, 3), np.uintp), np.float32(i.rng.dirichlet([1] * 3, n))) for n in i.shape]
+    return i.plane(*i.shape, 3), i.plane(*i.shape, 3), *taps[0], *taps[1]
+
+
 CALLS = {
     "gradient": Call(gradients.gradient, lambda i: (i.plane(), i.field())),
     "gradient_adjoint": Call(gradients.gradient_adjoint, lambda i: (i.plane(), i.field())),
@@ -159,6 +164,7 @@ CALLS = {
         resample.mix_rows,
         lambda i: (i.plane(), i.plane(), i.rng.integers(0, i.shape[0], (i.shape[0], 4)), i.plane(i.shape[0], 4)),
     ),
+    "mix_pixels": Call(resample.mix_pixels, _mixed_pixels),
     "transpose": Call(resample.transpose, lambda i: (i.plane(*i.shape[::-1]), i.plane())),
     "store-rgb8": _store(np.uint8, 3, (255, 30, 0, 255, 1)),
     "store-float": _store(np.float32, 1, (2.5, -1, -3, 1, 0)),

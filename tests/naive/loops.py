@@ -123,6 +123,10 @@ def mix_rows(out, image, index, weight):
     out[...] = (weight[..., None] * image[index]).sum(1)
 
 
+def mix_pixels(out, image, rows, row_weights, cols, col_weights):
+    out[...] = np.einsum("yt,xu,ytxuc->yxc", row_weights, col_weights, image[rows][:, :, cols], optimize=True)
+
+
 def transpose(out, image):
     out[...] = image.T
 

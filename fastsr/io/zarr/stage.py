@@ -5,24 +5,32 @@ from __future__ import annotations
 import json
 import os
 import shutil
-import sys
 import uuid
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fastsr.io.atomic import check_destination
+from fastsr.io.atomic import check_destination, partial_of
 from fastsr.io.errors import FileError, describe
+from fastsr.io.locks import locked
 from fastsr.io.zarr.paths import has_zarr_metadata
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2  # format 1 has no `pixels`
 
 
 class OtherJob(Exception):
     """The chunks in a stage are not this job's. The message says what they were made with."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the chunks were made with: the version of the code that makes pixels, the tile, and the user's choices."""
+
+    pixels: int
+    tile: int
+    settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Stage:
     def store(self) -> Path:
         return self.folder / "store"
 
-    def earlier(self) -> dict[str, Any] | None:
+    def earlier(self) -> Record | None:
         """The record of the job whose chunks are here, if any are. `OtherJob` says why it cannot be read."""
         if not self.store.exists():
             return None
@@ -45,17 +53,16 @@ class Stage:
             record = json.loads((self.folder / "job.json").read_bytes())
             if record["format"] > RECORD_FORMAT:
                 raise OtherJob("a later release of fastsr")
-            return {"tile": int(record["tile"]), "settings": dict(record["settings"])}
+            return Record(int(record.get("pixels", 1)), int(record["tile"]), dict(record["settings"]))
         except (FileNotFoundError, KeyError, TypeError, ValueError):
             raise OtherJob("a record that is now damaged") from None
 
-    def start(self, tile: int, settings: Mapping[str, Any]) -> None:
+    def start(self, record: Record) -> None:
         """Begin a new job, without the chunks of any other."""
         if self.store.exists():
             self.store.rename(self.scratch / "discarded")
             shutil.rmtree(self.scratch / "discarded")
-        record = {"format": RECORD_FORMAT, "tile": tile, "settings": settings}
-        _write(self.folder / "job.json", json.dumps(record, indent=1).encode())
+        _write(self.folder / "job.json", json.dumps({"format": RECORD_FORMAT, **vars(record)}, indent=1).encode())
 
     def publish(self, documents: Mapping[str, bytes], *, overwrite: bool) -> None:
         """Add the metadata, and give the store its name. An earlier output is deleted only after that."""
@@ -88,11 +95,11 @@ def check_store_destination(path: Path, *, overwrite: bool, source: Path | None 
 def staging(path: Path) -> Iterator[Stage]:
     """Have the stage of `path` to yourself. It is kept afterwards only if it holds chunks."""
     final = path.resolve()
-    folder = final.with_name(f".{final.name[:48]}.{zlib.crc32(os.fsencode(final.name)):08x}.partial")
+    folder = partial_of(final)
     stage = Stage(final, folder, folder / f"run-{uuid.uuid4().hex}")
     try:
         folder.mkdir(exist_ok=True)
-        with _locked(folder / "lock", path):
+        with locked(folder / "lock", path, "ab"):
             _tidy(stage)
             try:
                 stage.scratch.mkdir()
@@ -105,6 +112,9 @@ def staging(path: Path) -> Iterator[Stage]:
         raise
     except OSError as error:
         raise FileError(path, f"cannot be written: {describe(error)}") from error
+    finally:
+        with suppress(OSError):  # NFS keeps a stand-in for the lock's file until it is closed
+            folder.rmdir()
 
 
 def _tidy(stage: Stage) -> None:
@@ -116,25 +126,6 @@ def _tidy(stage: Stage) -> None:
         replaced.rename(stage.folder / f"run-{uuid.uuid4().hex}")
     for scratch in list(stage.folder.glob("run-*")):
         shutil.rmtree(scratch.rename(stage.folder / f"run-{uuid.uuid4().hex}"), ignore_errors=True)
-
-
-@contextmanager
-def _locked(lock: Path, path: Path) -> Iterator[None]:
-    with lock.open("ab") as file:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise FileError(path, "another run is writing it") from None
-        except OSError:  # a file system without locks
-            pass
-        yield
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import asyncio
 import itertools
 import logging
+import math
+import queue
+import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,18 +21,80 @@ from fastsr.io.errors import FileError, describe
 from fastsr.job.zarr.tasks import Task
 
 CONNECT_SECONDS = 5
+COUNTING_SECONDS = 1.0
+DESERTED_SECONDS = 30  # time for a nanny to restart its worker
 TASKS_PER_THREAD = 3  # submitted ahead: enough to keep workers busy, and few enough that a job of any size fits
 
 
+class Cluster:
+    """The workers behind one scheduler, for the length of a job."""
+
+    def __init__(self, address: str, client: Any) -> None:
+        self._address, self._client = address, client
+        self._threads: int | None = None  # as last counted
+        self._staffed_at: float | None = None  # when a worker was last seen
+
+    def run(self, tasks: Iterable[Task]) -> Generator[int]:
+        """Yield what each task returns, as it ends. The scheduler gives a lost worker's tasks to the others."""
+        waiting, running, counted_at = iter(tasks), set[Any](), -math.inf
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while True:
+            if time.monotonic() - counted_at >= COUNTING_SECONDS:  # workers come and go
+                room, counted_at = TASKS_PER_THREAD * max(2, self._count_threads()), time.monotonic()
+            for task in itertools.islice(waiting, max(0, room - len(running))):
+                with _blamed(self._address):
+                    running.add(future := self._client.submit(_on_worker, task, fastsr.__version__, pure=False))
+                    future.add_done_callback(ended.put)
+            if not running:
+                return
+            try:
+                future = ended.get(timeout=COUNTING_SECONDS)
+            except queue.Empty:
+                continue
+            with _blamed(self._address):
+                result = self._result(future)
+            running.remove(future)
+            yield result
+
+    def _result(self, future: Any) -> int:
+        """A result dies with its worker, and is then made again by another, if one is left."""
+        while True:
+            try:
+                return future.result(timeout=COUNTING_SECONDS)
+            except TimeoutError:
+                if future.status == "error":  # the task's own
+                    raise
+                self._count_threads()
+
+    def _count_threads(self) -> int:
+        """The first worker is awaited for as long as a batch queue takes, but a cluster that empties is given up."""
+        with _blamed(self._address):
+            before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if self._threads:
+            self._staffed_at = time.monotonic()
+        elif self._staffed_at is None:
+            if before is None:
+                self._warn("has no workers yet: the job waits for one")
+        elif before:
+            self._staffed_at = time.monotonic()
+            self._warn(f"has lost every worker: the job waits {DESERTED_SECONDS} s for one")
+        elif time.monotonic() - self._staffed_at > DESERTED_SECONDS:
+            raise FileError(self._address, "the cluster lost every worker, and the same command resumes")
+        return self._threads
+
+    def _warn(self, news: str) -> None:
+        warnings.warn(f"{self._address} {news}", FastsrWarning, stacklevel=2)
+
+
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
-    """A client of the scheduler, which never becomes the host program's default."""
+def connected(address: str) -> Iterator[Cluster]:
+    """Through a client that never becomes the host program's default."""
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each protocol fails in its own way
         raise FileError(address, f"no Dask scheduler answers there ({describe(error)})") from error
     try:
-        yield client
+        yield Cluster(address, client)
     finally:
         log = logging.getLogger("distributed.client")
         log.addFilter(_is_news)
@@ -42,27 +107,6 @@ def connected(address: str) -> Iterator[Any]:
 def _is_news(record: logging.LogRecord) -> bool:
     """Closing a client that has lost its scheduler cancels its attempt to reconnect, which Dask logs as an error."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
-
-
-def run_on_cluster(address: str, tasks: Iterable[Task]) -> Generator[int]:
-    """Yield what each task returns, as it ends. The scheduler gives a lost worker's tasks to the others."""
-    waiting = iter(tasks)
-    with connected(address) as client:
-        if not client.nthreads():
-            warnings.warn(f"{address} has no workers yet: the job waits for one", FastsrWarning, stacklevel=2)
-        running = distributed.as_completed(loop=client.loop)
-        for count in itertools.count():
-            with _blamed(address):
-                if count % 16 == 0:  # workers come and go
-                    room = TASKS_PER_THREAD * max(2, sum(client.nthreads().values()))
-            for task in itertools.islice(waiting, max(0, room - running.count())):
-                with _blamed(address):
-                    running.add(client.submit(_on_worker, task, fastsr.__version__, pure=False))
-            if running.is_empty():
-                return
-            with _blamed(address):
-                result = next(running).result()
-            yield result
 
 
 def _on_worker(task: Task, version: str) -> int:

@@ -13,22 +13,23 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
 from fastsr.job.dask.shipping import Shipped
+from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.pipeline.recipe import Recipe
-from fastsr.pixels.tiles import Tile, plan_tiles
 from fastsr_kernels import runtime
 
 
-def enlarge_lazily(array: Any, recipe: Recipe) -> Any:
+def enlarge_lazily(array: Any, recipe: Recipe, grid: Grid) -> Any:
     """`array`, of (rows, cols, channels), enlarged. The tiles are those of a local job, whatever its chunks are."""
     array, shipped = array.rechunk({2: -1}), Shipped(recipe)
     name, graph = f"fastsr-{shipped.token}", {}
     edges = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks[:2]]
-    for tile in plan_tiles(array.shape, recipe.tile, recipe.halo):
-        rows, cols = map(_cuts, edges, tile.window)
-        solve = functools.partial(_solve, shipped, tile, list(rows.values()), list(cols.values()))
-        cell = (span.start // recipe.tile for span in tile.core)
+    for cell in np.ndindex(grid.counts(recipe.tile)):
+        piece = grid.piece(cell, recipe.tile, recipe.halo)
+        rows, cols = map(_cuts, edges, piece.tile.window)
+        solve = functools.partial(_solve, shipped, piece, list(rows.values()), list(cols.values()))
         graph[name, *cell, 0] = (solve, [[(array.name, y, x, 0) for x in cols] for y in rows])
-    sides = [[recipe.scale * min(recipe.tile, n - at) for at in range(0, n, recipe.tile)] for n in array.shape[:2]]
+    side = grid.square(recipe.tile)
+    sides = [[min(side, n - at) for at in range(0, n, side)] for n in grid.large]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
     return dask.array.Array(layers, name, (*map(tuple, sides), array.chunks[2]), meta=np.empty((0, 0, 0), recipe.dtype))
 
@@ -40,11 +41,11 @@ def _cuts(edges: Sequence[int], span: slice) -> dict[int, slice]:
 
 
 def _solve(
-    recipe: Shipped[Recipe], tile: Tile, rows: list[slice], cols: list[slice], chunks: list[list[Any]]
+    recipe: Shipped[Recipe], piece: Piece, rows: list[slice], cols: list[slice], chunks: list[list[Any]]
 ) -> np.ndarray:
     strips = [
         np.concatenate([chunk[down, across] for chunk, across in zip(line, cols, strict=True)], axis=1)
         for line, down in zip(chunks, rows, strict=True)
     ]
     with runtime.threads(1):  # Dask runs as many tasks as it has threads
-        return recipe.value.enlarge(np.concatenate(strips, dtype=recipe.value.dtype), tile)
+        return piece.enlarge(recipe.value, np.concatenate(strips, dtype=recipe.value.dtype))

@@ -8,10 +8,12 @@ from fastsr.io.errors import OverBudget
 from fastsr.io.limits import PROGRAM_BYTES, shortfall
 from fastsr.io.source import Source
 from fastsr.io.target import Writer
+from fastsr.job.sizing.grid import Grid
 from fastsr.pipeline.recipe import Recipe
 
 SMALLEST_TILE = 16
 SURVEY_BYTES = 16 << 20  # for each thread that looks for the kernel
+RESAMPLING_BYTES = 24  # for each value of a solved tile: it, its gaps and the result, as floats
 _ADVICE = {"input": "; a tiled TIFF would stream", "output": "; a TIFF output would stream"}
 
 
@@ -22,7 +24,7 @@ class Budget:
     limit: int
     source: Source
     writer: Writer | None
-    scale: int
+    grid: Grid
 
     def survey_threads(self, threads: int) -> int:
         """How many of `threads` may look for the kernel. A job that could never fit is refused now."""
@@ -37,7 +39,8 @@ class Budget:
         def each(side: int) -> int:
             side = min(side, max(rows, cols))
             # A thread has up to two compressed tiles waiting to be written.
-            return recipe.working_bytes(side) + 2 * channels * recipe.dtype.itemsize * (side * self.scale) ** 2
+            value_bytes = 2 * recipe.dtype.itemsize + RESAMPLING_BYTES * self.grid.resampled
+            return recipe.working_bytes(side) + channels * value_bytes * (side * self.grid.scale) ** 2
 
         def fitting(side: int) -> int:
             # The plans and spectra kept for the odd shapes at the edges take about as much as one more thread.
@@ -51,7 +54,7 @@ class Budget:
         return side, fitting(side)
 
     def _held(self, side: int, window: int) -> dict[str, int]:
-        output = self.writer.held_bytes(side * self.scale) if self.writer else 0
+        output = self.writer.held_bytes(self.grid.square(side)) if self.writer else 0
         return {"input": self.source.reading_bytes(window), "output": output}
 
     def _fixed(self, side: int, window: int) -> int:

@@ -2,55 +2,48 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import IO
 
 from fastsr.io.target import Span, Writer
+from fastsr.job.sizing.grid import Piece
+from fastsr.job.stack import Plan
 from fastsr.job.stream.blocks import Blocks
 from fastsr.pipeline.recipe import Recipe
-from fastsr.pixels.raster import Raster
-from fastsr.pixels.tiles import Tile, plan_tiles
 from fastsr.progress import Progress, report
 from fastsr_kernels.runtime import ordered_map
 
 FLUSH_BYTES = 16 << 20
 
-_Task = tuple[int, Recipe, Tile]
+_Task = tuple[int, Recipe, Piece]
 
 
-def stream(
-    planes: Sequence[Raster],
-    recipe_of: Callable[[int], Recipe],
-    side: int,
-    scale: int,
-    writer: Writer,
-    file: IO[bytes],
-    progress: Progress | None,
-) -> None:
+def stream(plan: Plan, tile: int, writer: Writer, file: IO[bytes], progress: Progress | None) -> None:
     """Enlarge every plane into `file`, in tiles of this side, on the threads of the enclosing `runtime.threads`."""
-    rows, cols = planes[0].shape[:2]
-    block = writer.block(side * scale)
-    blocks = Blocks((rows * scale, cols * scale), block, lambda pixels: writer.encode(pixels, block))
+    planes, grid = plan.source.planes, plan.grid
+    block = writer.block(grid.square(tile))
+    blocks = Blocks(grid.large, block, lambda pixels: writer.encode(pixels, block))
 
     def tasks() -> Iterator[_Task]:
-        with closing(ordered_map(recipe_of, range(len(planes)))) as recipes:
+        with closing(ordered_map(plan.recipe, range(len(planes)))) as recipes:
             for plane, recipe in enumerate(recipes):
-                yield from ((plane, recipe, tile) for tile in plan_tiles((rows, cols), side, recipe.halo))
+                yield from ((plane, recipe, piece) for piece in grid.pieces(tile, recipe.halo))
 
     def solve(task: _Task) -> _Task:
-        plane, recipe, tile = task
-        pixels = recipe.enlarge(planes[plane][tile.window], tile)
-        blocks.put(plane, tile.target(scale), writer.convert(pixels, _black_and_white(recipe)))
+        plane, recipe, piece = task
+        pixels = piece.enlarge(recipe, planes[plane][piece.tile.window])
+        blocks.put(plane, piece.target, writer.convert(pixels, _black_and_white(recipe)))
         return task
 
-    total, flushed = len(planes) * -(-rows // side) * -(-cols // side), 0
+    total, flushed = len(planes) * math.prod(grid.counts(tile)), 0
     report(progress, "tiles", 0, total)
     writer.start(file, block)
     with closing(ordered_map(solve, tasks())) as solved:
-        for done, (plane, _, tile) in enumerate(solved, 1):
-            for index, encoded in blocks.take(plane, tile.target(scale)):
+        for done, (plane, _, piece) in enumerate(solved, 1):
+            for index, encoded in blocks.take(plane, piece.target):
                 writer.write(file, plane, index, encoded)
             if file.tell() - flushed >= FLUSH_BYTES:
                 flushed = _start_flush(file, flushed)

@@ -2,60 +2,75 @@
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
-import json
-import os
-from collections.abc import Mapping
-from pathlib import Path
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fastsr.errors import FastsrWarning
+from fastsr.io.fingerprints import stamp
+from fastsr.io.zarr.stage import OtherJob, Record
+from fastsr.job.settings import difference, recorded
 from fastsr.job.stack import Plan
+from fastsr.job.zarr.tasks import Work
 from fastsr.pipeline.recipe import Recipe
 
-
-def settings_of(plan: Plan) -> dict[str, Any]:
-    """All that the user chose, apart from the tile, as JSON would give it back."""
-    options, layout = plan.channels[0].options, plan.source.layout
-    given = [channel.options.kernel for channel in plan.channels if channel.options.kernel is not None]
-    settings = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)} | {
-        "input": _stamp(plan.source.path),
-        "kernel": _digest(*(f"{kernel.shape}".encode() + kernel.tobytes() for kernel in given)) if given else None,
-        "preset": options.preset if isinstance(options.preset, str) else dataclasses.asdict(options.preset),
-        "model": options.model and _digest(Path(options.model).read_bytes()),
-        "channels": [layout.channels, layout.alpha, len(plan.channels)],
-        "nodata": None if layout.nodata is None else str(float(layout.nodata)),
-    }
-    del settings["tile"]
-    return json.loads(json.dumps(settings))
+PIXELS_VERSION = 2  # raise it with any change that gives the same input and options other pixels
 
 
-def difference(earlier: Mapping[str, Any], settings: Mapping[str, Any]) -> str | None:
-    """The first setting that changed, in words. One that the earlier job's release did not have is passed over."""
-    for name, value in earlier.items():
-        if name in settings and value != settings[name]:
-            if name == "input":
-                return "another input, or one that has changed since"
-            return f"another {name}" if name in ("kernel", "model", "channels") else f"{name}={value}"
+def record_of(work: Work) -> Record:
+    return Record(PIXELS_VERSION, work.tile, _settings(work.plan))
+
+
+def resumed(work: Work, record: Record) -> Work | None:
+    """The job in the stage, or None if `work` must start afresh. `OtherJob` says how the user's choices differ."""
+    earlier = work.stage.earlier()
+    if earlier is None:
+        return None
+    if earlier.pixels == record.pixels:
+        if changed := difference(earlier.settings, record.settings):
+            raise OtherJob(changed)
+        if work.plan.options.tile not in (None, earlier.tile):
+            raise OtherJob(f"tile={earlier.tile}")
+        if _repeats_itself(work := replace(work, tile=earlier.tile)):
+            return work
+    message = "its unfinished output was begun by a fastsr that gave other pixels, so the job starts over"
+    warnings.warn(message, FastsrWarning, stacklevel=2)
     return None
 
 
-def agree(stored: np.ndarray, solved: np.ndarray, recipe: Recipe) -> bool:
+def _settings(plan: Plan) -> dict[str, Any]:
+    """All that the user chose, apart from the tile."""
+    layout = plan.source.layout
+    return recorded(
+        replace(plan.options, tile=None),
+        input=stamp([plan.source.path]),
+        scale=plan.grid.scale,
+        size=plan.grid.large,
+        channels=[layout.channels, layout.alpha, len(plan.channels)],
+        nodata=layout.nodata,
+    )
+
+
+def _repeats_itself(work: Work) -> bool:
+    """Whether the most detailed chunk that is there comes out the same when it is solved again."""
+    sizes = ((chunks.stored_bytes(cell), at, cell) for at, chunks in work.planes(0) for cell in chunks.cells())
+    size, plane, cell = max(sizes)
+    if not size:
+        return True
+    raster, recipe = work.plan.source.planes[plane], work.plan.recipe(plane)
+    piece = work.plan.grid.piece(cell, work.tile, recipe.halo)
+    solved = piece.enlarge(recipe, raster[piece.tile.window])
+    try:
+        return _agree(work.chunks(0, plane).read(cell), solved, recipe)
+    except (RuntimeError, ValueError):  # it does not decode
+        return False
+
+
+def _agree(stored: np.ndarray, solved: np.ndarray, recipe: Recipe) -> bool:
     """Whether a chunk and the same tile solved now are within one 8-bit level, as on two kinds of processor."""
     spans = [level.span / 255 for level in recipe.levels]
     allowed = np.maximum(spans, stored.dtype.kind != "f")
     then, now = (pixels[..., : len(spans)].astype(np.float64) for pixels in (stored, solved))
     return bool(np.isclose(then, now, rtol=0, atol=allowed, equal_nan=True).all())
-
-
-def _stamp(path: Path) -> str:
-    """A digest of the size and time of a file, or of every file in a store."""
-    files = sorted(Path(top, name) for top, _, names in os.walk(path, followlinks=True) for name in names) or [path]
-    found = ((file.relative_to(path).as_posix(), file.stat()) for file in files)
-    return _digest(*(os.fsencode(f"{name} {status.st_size} {status.st_mtime_ns}\n") for name, status in found))
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:32]

@@ -1,8 +1,12 @@
-"""The work of a Zarr job, cut into tasks that can run on any thread of any machine. A tile makes one chunk."""
+"""The work of a Zarr job, cut into tasks that can run on any thread of any machine. A piece makes one chunk.
+
+No list of chunks is ever held: a sparse slide has millions.
+"""
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,11 +19,10 @@ from fastsr.io.reading import recognise
 from fastsr.io.zarr.chunks import Cell, Chunks, halve
 from fastsr.io.zarr.stage import Stage
 from fastsr.job.dask.shipping import Shipped
+from fastsr.job.sizing.grid import Piece
 from fastsr.job.stack import Plan
-from fastsr.job.zarr.resume import agree
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.raster import Layout, Raster
-from fastsr.pixels.tiles import Tile
 from fastsr_kernels.runtime import ordered_map
 
 if TYPE_CHECKING:
@@ -30,58 +33,49 @@ Task = Callable[[], int]  # returns the number of chunks that it wrote
 
 @dataclass(frozen=True)
 class Work:
-    """`plan` into `stage`, in tiles of `side` input pixels."""
+    """`plan` into `stage`, in tiles of `tile` input pixels."""
 
     plan: Plan
     target: ZarrTarget
     stage: Stage
-    side: int
+    tile: int
 
-    def planes(self, level: int) -> list[Chunks]:
-        where = (self.stage.store, self.stage.scratch, self.side * self.plan.widest.scale, level)
-        return [self.target.chunks(*where, plane) for plane in range(len(self.plan.source.planes))]
+    @property
+    def side(self) -> int:
+        """That of a chunk, in output pixels."""
+        return self.plan.grid.square(self.tile)
 
-    def repeats_itself(self) -> bool:
-        """Whether the most detailed chunk that is there comes out the same when it is solved again."""
-        planes = self.planes(0)
-        sizes = ((chunks.stored_bytes(cell), at, cell) for at, chunks in enumerate(planes) for cell in chunks.cells())
-        size, plane, cell = max(sizes)
-        if not size:
-            return True
-        raster, recipe = self.plan.source.planes[plane], self.plan.recipe(plane)
-        tile = self._tile(cell, recipe)
-        solved = recipe.enlarge(raster[tile.window], tile)
-        try:
-            return agree(planes[plane].read(cell), solved, recipe)
-        except (RuntimeError, ValueError):  # it does not decode
-            return False
+    def chunks(self, level: int, plane: int) -> Chunks:
+        return self.target.chunks(self.stage.store, self.stage.scratch, self.side, level, plane)
 
-    def tasks(self, level: int, missing: Sequence[Sequence[Cell]], batch: int) -> Generator[Task]:
-        """Tasks of up to `batch` chunks, for the `missing` cells of each plane."""
-        planes, wanted = self.planes(level), [plane for plane, cells in enumerate(missing) if cells]
+    def planes(self, level: int) -> Iterator[tuple[int, Chunks]]:
+        return ((plane, self.chunks(level, plane)) for plane in range(len(self.plan.source.planes)))
+
+    def tasks(self, level: int, batch: int, skipped: Callable[[Chunks, Cell], object]) -> Generator[Task]:
+        """Tasks of up to `batch` chunks, for all of one level but the `skipped`."""
+
+        def batches(chunks: Chunks) -> Iterator[list[Cell]]:
+            cells = (cell for cell in chunks.cells() if not skipped(chunks, cell))
+            return iter(lambda: list(itertools.islice(cells, batch)), [])
+
         if level:
-            finer, layout = self.planes(level - 1), self.plan.source.layout
-            for plane in wanted:
-                for cells in _batches(missing[plane], batch):
-                    yield functools.partial(_halve, finer[plane], planes[plane], layout, cells)
+            for plane, chunks in self.planes(level):
+                halving = self.chunks(level - 1, plane), chunks, self.plan.source.layout
+                yield from (functools.partial(_halve, *halving, cells) for cells in batches(chunks))
             return
         streams = _streams(self.plan.source.path)
-        with closing(ordered_map(self.plan.recipe, wanted)) as recipes:
-            for plane, recipe in zip(wanted, recipes, strict=True):
-                raster, shipped = self.plan.source.planes[plane], Shipped(recipe)
-                reader = Shipped(raster)
-                for cells in _batches(missing[plane], batch):
-                    tiles = {cell: self._tile(cell, recipe) for cell in cells}
+        wanted = (plane for plane, chunks in self.planes(0) if any(batches(chunks)))
+        with closing(ordered_map(lambda plane: (plane, self.plan.recipe(plane)), wanted)) as recipes:
+            for plane, recipe in recipes:
+                raster, chunks = self.plan.source.planes[plane], self.chunks(0, plane)
+                reader, shipped = Shipped(raster), Shipped(recipe)
+                for cells in batches(chunks):
+                    pieces = {cell: self.plan.grid.piece(cell, self.tile, recipe.halo) for cell in cells}
                     if streams and not isinstance(raster, np.ndarray):
-                        yield functools.partial(_read_and_solve, reader, shipped, planes[plane], tiles)
+                        yield functools.partial(_read_and_solve, reader, shipped, chunks, pieces)
                     else:  # a worker is sent its windows, not the whole image
-                        windows = [raster[tile.window] for tile in tiles.values()]
-                        yield functools.partial(_solve, windows, shipped, planes[plane], tiles)
-
-    def _tile(self, cell: Cell, recipe: Recipe) -> Tile:
-        shape = self.plan.source.planes[0].shape
-        rows, cols = (slice(at * self.side, min(n, (at + 1) * self.side)) for at, n in zip(cell, shape, strict=False))
-        return Tile.around((rows, cols), recipe.halo, shape)
+                        windows = [raster[piece.tile.window] for piece in pieces.values()]
+                        yield functools.partial(_solve, windows, shipped, chunks, pieces)
 
 
 def _streams(path: Path) -> bool:
@@ -89,18 +83,14 @@ def _streams(path: Path) -> bool:
     return path.is_dir() or recognise(path) == "TIFF"
 
 
-def _batches(cells: Sequence[Cell], size: int) -> Iterator[Sequence[Cell]]:
-    return (cells[start : start + size] for start in range(0, len(cells), size))
+def _read_and_solve(raster: Shipped[Raster], recipe: Shipped[Recipe], chunks: Chunks, pieces: dict[Cell, Piece]) -> int:
+    return _solve((raster.value[piece.tile.window] for piece in pieces.values()), recipe, chunks, pieces)
 
 
-def _read_and_solve(raster: Shipped[Raster], recipe: Shipped[Recipe], chunks: Chunks, tiles: dict[Cell, Tile]) -> int:
-    return _solve((raster.value[tile.window] for tile in tiles.values()), recipe, chunks, tiles)
-
-
-def _solve(windows: Iterable[np.ndarray], recipe: Shipped[Recipe], chunks: Chunks, tiles: dict[Cell, Tile]) -> int:
-    for window, (cell, tile) in zip(windows, tiles.items(), strict=True):
-        chunks.write(cell, recipe.value.enlarge(window, tile))
-    return len(tiles)
+def _solve(windows: Iterable[np.ndarray], recipe: Shipped[Recipe], chunks: Chunks, pieces: dict[Cell, Piece]) -> int:
+    for window, (cell, piece) in zip(windows, pieces.items(), strict=True):
+        chunks.write(cell, piece.enlarge(recipe.value, window))
+    return len(pieces)
 
 
 def _halve(finer: Chunks, coarser: Chunks, layout: Layout, cells: Sequence[Cell]) -> int:

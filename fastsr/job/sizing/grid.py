@@ -1,0 +1,98 @@
+"""The output's grid, and its cutting into pieces. Every way of running a job uses it, so all give the same pixels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.job.sizing.resampling import LOBES, Taps, resample_stored
+from fastsr.options.sizing import Sizing
+from fastsr.pipeline.recipe import Recipe
+from fastsr.pixels.tiles import Box, Tile
+
+ALIGNMENT = 16  # of a TIFF's tiles
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An output of `large` rows and columns that covers an input of `small`, edge to edge."""
+
+    small: tuple[int, int]
+    large: tuple[int, int]
+
+    @classmethod
+    def of(cls, shape: Sequence[int], sizing: Sizing) -> Grid:
+        return cls((int(shape[0]), int(shape[1])), sizing.enlarged(shape))
+
+    @property
+    def zooms(self) -> tuple[float, float]:
+        """The output pixels to each input pixel, down and across."""
+        return self.large[0] / self.small[0], self.large[1] / self.small[1]
+
+    @property
+    def scale(self) -> int:
+        """The whole scale at which it is solved."""
+        return math.ceil(max(self.zooms))
+
+    @property
+    def resampled(self) -> bool:
+        return self.zooms != (self.scale, self.scale)
+
+    def square(self, tile: int) -> int:
+        """The side of a piece, in output pixels, that is solved from a core of about `tile` input pixels."""
+        if not self.resampled:
+            return tile * self.scale
+        if tile >= max(self.small):
+            return max(self.large)
+        return ALIGNMENT * max(1, int((tile - 2) * min(self.zooms) - 2 * LOBES) // ALIGNMENT)
+
+    def counts(self, tile: int) -> tuple[int, int]:
+        """The rows and columns of pieces."""
+        rows, cols = (math.ceil(side / self.square(tile)) for side in self.large)
+        return rows, cols
+
+    def pieces(self, tile: int, halo: int) -> Iterator[Piece]:
+        """Every piece, row by row."""
+        return (self.piece(cell, tile, halo) for cell in itertools.product(*map(range, self.counts(tile))))
+
+    def piece(self, cell: Sequence[int], tile: int, halo: int) -> Piece:
+        """The piece in this row and column. Those at the bottom and right may be smaller."""
+        side = self.square(tile)
+        rows, cols = (slice(at * side, min(n, (at + 1) * side)) for at, n in zip(cell, self.large, strict=True))
+        return self.covering((rows, cols), halo)
+
+    def covering(self, target: Box, halo: int) -> Piece:
+        """The piece that makes these output pixels."""
+        solved = [taps.reach for taps in self.taps(target)] if self.resampled else target
+        rows, cols = (slice(span.start // self.scale, -(-span.stop // self.scale)) for span in solved)
+        return Piece(self, target, Tile.around((rows, cols), halo, self.small))
+
+    def taps(self, target: Box) -> list[Taps]:
+        """How these output rows, and these columns, are mixed from the solved ones."""
+        sides = zip(target, self.small, self.large, strict=True)
+        return [Taps.shrinking(span.start, span.stop, small * self.scale, large) for span, small, large in sides]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The output pixels `target`, and the tile that is solved for them."""
+
+    grid: Grid
+    target: Box
+    tile: Tile
+
+    def enlarge(self, recipe: Recipe, window: np.ndarray) -> np.ndarray:
+        """Its pixels, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
+        solved = recipe.enlarge(window, self.tile)
+        return resample_stored(solved, *self.taps, recipe, self.tile) if self.grid.resampled else solved
+
+    @property
+    def taps(self) -> tuple[Taps, Taps]:
+        """The grid's, counted from the corner of the tile's core."""
+        pairs = zip(self.grid.taps(self.target), self.tile.core, strict=True)
+        down, across = (taps.counted_from(core.start * self.grid.scale) for taps, core in pairs)
+        return down, across
