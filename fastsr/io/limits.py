@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fastsr.io.errors import FileError, OverBudget
+from fastsr_kernels.cgroups import memory_limit
 
 MAX_PIXELS = 200_000_000_000  # in one plane; the largest slides and scenes have a few tens of gigapixels
 MAX_LOADED_PIXELS = 2_000_000_000  # in a file that can only be decoded whole
@@ -61,10 +62,7 @@ def allowed_memory(size: int | str | None) -> int:
 
 def _machine_memory() -> int:
     """The physical memory, or a container's limit if that is less."""
-    sizes = [1 << 62]
+    sizes = [memory_limit() or 1 << 62]
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):  # "max" means no limit
-            sizes.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(sizes)

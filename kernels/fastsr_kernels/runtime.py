@@ -14,7 +14,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
@@ -22,6 +22,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numba
 from numba.core import event
 
+from fastsr_kernels.cache import ForgivingCache
 from fastsr_kernels.cpus import available_cpus
 
 P = ParamSpec("P")
@@ -44,11 +45,10 @@ _team: ContextVar[_Team] = ContextVar("team", default=_ALONE)
 
 def compiled(function: Callable[P, Value]) -> Callable[P, Value]:
     """Compile on first use, release the GIL, and cache the machine code if any cache folder is writable."""
-    jit = functools.partial(numba.njit, nogil=True, fastmath=FASTMATH, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast("Callable[P, Value]", jit(cache=True)(function))
-    except RuntimeError:
-        return cast("Callable[P, Value]", jit()(function))
+    loop = numba.njit(function, nogil=True, fastmath=FASTMATH, error_model="numpy", no_cfunc_wrapper=True)
+    with suppress(RuntimeError):
+        loop._cache = ForgivingCache(function)  # as `cache=True` would, with Numba's own class
+    return cast("Callable[P, Value]", loop)
 
 
 def parallel(cost: float = 1.0) -> Callable[[Callable[Concatenate[int, int, P], None]], Callable[P, None]]:

@@ -66,10 +66,10 @@ def double(start, stop, values, bands):
 
 
 def test_only_large_work_is_split_and_compiling_is_announced_once(monkeypatch):
-    def no_cache_folder(self):
+    def no_cache_folder(function):
         raise RuntimeError("cannot cache function")
 
-    monkeypatch.setattr("numba.core.dispatcher.Dispatcher.enable_caching", no_cache_folder)
+    monkeypatch.setattr(runtime, "ForgivingCache", no_cache_folder)
     loop, announced = runtime.parallel(cost=runtime.SMALLEST_BAND_NS / 4)(double), []
     with runtime.on_compile(lambda: announced.append(True)), runtime.threads(3):
         for length, starts in ((7, {0}), (8, {0, 4}), (30, {0, 10, 20})):
@@ -82,28 +82,9 @@ def test_only_large_work_is_split_and_compiling_is_announced_once(monkeypatch):
     assert announced == [True]
 
 
-@pytest.mark.parametrize(
-    ("membership", "files", "quota"),
-    [
-        ("", {}, None),
-        ("0::/", {"cpu.max": "max 100000"}, None),
-        ("0::/", {"cpu.max": "250000 100000\n"}, 2.5),
-        ("0::/pod/job", {"pod/cpu.max": "150000 100000", "pod/job/cpu.max": "400000 100000"}, 1.5),
-        ("0::/pod/job", {"other/cpu.max": "100000 100000"}, None),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, None),
-        ("3:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": "50000\n", "cpu/job/cpu.cfs_period_us": "100000\n"}, 0.5),
-    ],
-)
-def test_the_tightest_quota_is_found(tmp_path, membership, files, quota):
-    for name, text in {**files, "membership": membership}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert cpus.cgroup_quota(tmp_path, tmp_path / "membership") == quota
-
-
 @pytest.mark.parametrize(("quota", "count"), [(None, 6), (0.2, 1), (2.5, 3), (64, 6)])
 def test_the_default_thread_count_follows_affinity_and_quota(monkeypatch, quota, count):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
-    monkeypatch.setattr(cpus, "cgroup_quota", lambda: quota)
+    monkeypatch.setattr(cpus, "cpu_quota", lambda: quota)
     with runtime.threads(None):
         assert runtime.thread_count() == count
