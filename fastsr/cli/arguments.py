@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 
 from fastsr import __version__
 from fastsr.io.kernels import CONVENTIONS
+from fastsr.io.target import FORMATS
 from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, MAX_SCALE, Step
 from fastsr.options.sizing import parse_size
 
-FORMATS = ("png", "jpg", "tif", "webp", "bmp", "zarr")
+_FORMATS = sorted({kind: suffix[1:] for suffix, kind in reversed(FORMATS.items())}.values())  # the first suffix of each
 _GROUPS = {Step.SOLVE: "the result", Step.ESTIMATE: "finding the kernel", Step.BOTH: "the input"}
 
 
@@ -36,17 +37,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         return commands.add_parser(name, help=summary, description=description, epilog=f"example: fastsr {example}")
 
     upscale = command("upscale", "enlarge one image or many", "upscale photo.jpg sharp.png --scale 2")
-    upscale.add_argument(
-        "inputs", nargs="+", metavar="IN", help="PNG, JPEG, TIFF, WebP, BMP, Zarr, or a folder of them"
-    )
-    upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, or a folder")
+    upscale.add_argument("inputs", nargs="+", metavar="IN", help="images, folders of them, or - for standard input")
+    upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, a folder, or -")
     _add_sizing(upscale)
     _add_options(upscale, Step.ALL)
     _add_files(upscale, image=True)
     _add_running(upscale, memory=True)
 
     estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
-    estimate.add_argument("input", metavar="IN", help="an image")
+    estimate.add_argument("input", metavar="IN", help="an image, or - for standard input")
     estimate.add_argument("output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat")
     _add_sizing(estimate)
     _add_options(estimate, Step.ESTIMATE)
@@ -96,7 +95,8 @@ def _add_options(parser: argparse.ArgumentParser, steps: Step) -> None:
 def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
     add = parser.add_argument_group("files").add_argument
     if image:
-        add("--format", choices=FORMATS, help="of the images written to a folder (default: that of each input)")
+        add("-r", "--recursive", action="store_true", help="enter subfolders, and mirror them in the output folder")
+        add("--format", choices=_FORMATS, help="of what is written to a folder or to - (default: that of each input)")
         add("--quality", type=int, metavar="N", help="1 to 100, for lossy formats (default: JPEG 95, WebP lossless)")
         add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
         add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fastsr.cli.console import Console
-from fastsr.cli.outcomes import Outcome
+from fastsr.cli.ledger import Ledger
+from fastsr.cli.listing import Listing
+from fastsr.cli.outcomes import FAILED, Outcome
 from fastsr.io.errors import FileError, OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
-from fastsr.io.measuring import count_pixels
+from fastsr.io.measuring import estimate_pixels
+from fastsr.io.reading import recognise
 from fastsr.job.file import Job, Outputs
 from fastsr.progress import Progress
 from fastsr_kernels import runtime
@@ -21,16 +25,18 @@ SMALL_PIXELS = 64_000_000  # of output; a file past this has tiles for many thre
 SHARE_BYTES = 192 << 20  # files run side by side only if each has this much, so that their tiles need not shrink
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Item:
     source: Path
     outputs: Outputs
-    pixels: int
+    pixels: float
+    overwrite: bool
 
 
-def run_batch(job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Outputs], console: Console) -> int:
-    """Enlarge every source that is not yet done, and return how many failed."""
-    items, statuses = _sorted_out(job, sources, outputs_of, console)
+def run_batch(job: Job, listing: Listing, outputs_of: Callable[[Path], Outputs], console: Console) -> int:
+    """Enlarge every source that is not yet done, say what became of them all, and return the exit status."""
+    ledger = Ledger(job)
+    items, ends = _sorted_out(job, listing, outputs_of, ledger, console)
     # A file is small only if it would not be left running on one thread long after the others.
     most = min(SMALL_PIXELS, 1.5 * sum(item.pixels for item in items if item.pixels <= SMALL_PIXELS) / job.threads)
     small = sorted((item for item in items if item.pixels <= most), key=lambda item: -item.pixels)
@@ -41,13 +47,14 @@ def run_batch(job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Ou
 
     def run(item: _Item, job: Job, progress: Progress | None) -> None:
         with Outcome(console, item.source, item.outputs.image) as outcome:
+            job, record = replace(job, overwrite=item.overwrite), ledger.recorder(item.source, item.outputs)
             try:
-                outcome.found(job.run(item.source, item.outputs, progress), item.outputs)
+                outcome.found(job.run(item.source, item.outputs, progress, record), item.outputs)
             except OverBudget:
                 if job.max_memory < all_memory:
                     return  # it is tried again, alone
                 raise
-        statuses[item.source] = outcome.status
+        ends[item.source] = outcome.end
 
     def run_small(item: _Item) -> None:
         memory = PROGRAM_BYTES + (job.max_memory - PROGRAM_BYTES) // workers
@@ -59,40 +66,45 @@ def run_batch(job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Ou
         with runtime.threads(workers):
             runtime.parallel_map(run_small, small)
     for item in items:
-        if item.source not in statuses:
+        if item.source not in ends:
             run(item, job, console.progress)
-    return sum(map(bool, statuses.values()))
+    tally = Counter(ends.values())
+    if len(ends) + listing.passed_over > 1:
+        made = f"{tally['done']} done, {tally['skipped']} already done, {tally['failed']} failed"
+        console.remark(f"{made}, {listing.passed_over} passed over")
+    return FAILED if tally["failed"] else 0
 
 
 def _sorted_out(
-    job: Job, sources: Sequence[Path], outputs_of: Callable[[Path], Outputs], console: Console
-) -> tuple[list[_Item], dict[Path, int]]:
-    """From the headers alone: the files to do, and the exit status of each of the others."""
-    items, statuses = [], {}
-    taken = {os.path.realpath(source): "an input" for source in sources}
-    for source in sources:
+    job: Job, listing: Listing, outputs_of: Callable[[Path], Outputs], ledger: Ledger, console: Console
+) -> tuple[list[_Item], dict[Path, str]]:
+    """Without decoding any: the files to do, and how each of the others ended."""
+    items, ends = [], {}
+    for error in listing.unreadable:
+        with Outcome(console, error.path) as outcome:
+            raise error
+        ends[Path(error.path)] = outcome.end
+    taken = {os.path.realpath(source): "an input" for source in listing.sources}
+    for source in listing.sources:
         with Outcome(console, source) as outcome:
+            if not source.is_dir():
+                recognise(source)
             outputs = outputs_of(source)
-            outcome.output, pixels = outputs.image, count_pixels(source) * round((job.sizing.scale or 1) ** 2)
+            outcome.output = outputs.image
             for path in outputs.paths:
                 if (real := os.path.realpath(path)) in taken:
                     raise FileError(source, f"its output {path} is the same file as {taken[real]}")
                 taken[real] = f"that of {source}"
-            if job.overwrite or not _is_done(outputs, pixels):
-                items.append(_Item(source, outputs, pixels))
+            if job.overwrite or not ledger.is_done(source, outputs):
+                overwrite = job.overwrite or any(path.exists() for path in outputs.paths)
+                items.append(_Item(source, outputs, _output_pixels(source, job), overwrite))
                 continue
             outcome.skipped()
-        statuses[source] = outcome.status
-    return items, statuses
+        ends[source] = outcome.end
+    return items, ends
 
 
-def _is_done(outputs: Outputs, pixels: int) -> bool:
-    """An output only ever appears whole, so one of the right size is finished."""
-    if outputs.image is None or not outputs.image.exists():
-        return False
-    try:
-        if count_pixels(outputs.image) == pixels:
-            return all(path.exists() for path in outputs.paths)
-    except FileError:
-        pass
-    raise FileError(outputs.image, "already exists, and is not of this job's size (--overwrite replaces it)")
+def _output_pixels(source: Path, job: Job) -> float:
+    """Roughly, to choose what runs side by side."""
+    longest = max(side or 0 for side in job.sizing.size or (0,))
+    return max(estimate_pixels(source) * (job.sizing.scale or 1) ** 2, longest**2)

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from os.path import lexists
 from pathlib import Path
 
 from fastsr.cli import listing
+from fastsr.cli.batch import run_batch
 from fastsr.cli.console import Console
 from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
+from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
 from fastsr.guides.storage import read_model
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import convert_kernel, read_kernel
 from fastsr.io.source import Source
+from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
 from fastsr.job.report import check_report_destination, write_report
 from fastsr.job.sizing.grid import Grid
@@ -46,39 +50,57 @@ def run(arguments: Namespace, console: Console) -> int:
 
 
 def _upscale(arguments: Namespace, console: Console) -> int:
-    job, output = _job(arguments), Path(arguments.output)
-    patterns = {"--save-kernel": arguments.save_kernel, "--report": arguments.report}
-    helpers = [Path(name) for name in (arguments.kernel, arguments.model) if name is not None]
+    console.piping = arguments.output == PIPE
+    job, name, form = _job(arguments), arguments.inputs[0], arguments.format
+    if listing.wants_folder(arguments.inputs, arguments.output):
+        return _upscale_many(job, arguments, console)
+    suffix = Path(arguments.output).suffix.lower()
+    if form and not console.piping and FORMATS[f".{form}"] != FORMATS.get(suffix) and (name == PIPE or lexists(name)):
+        raise ValueError(f"--format is for - or an output folder; end its name with a slash, as in {arguments.output}/")
+    with piped_in(name, console) as source, piped_out(arguments.output, source, form, console) as image:
+        outputs = _outputs(arguments, source, image)
+        with Outcome(console, source, image) as outcome:
+            summary = job.run(source, outputs, console.progress)
+            if console.piping:
+                send(image)
+            outcome.found(summary, outputs)
+    return outcome.status
 
-    def outputs_of(source: Path, image: Path) -> Outputs:
-        outputs = Outputs(image, *(listing.named_for(source, pattern) for pattern in patterns.values()))
-        check_distinct(outputs.paths, helpers)
+
+def _upscale_many(job: Job, arguments: Namespace, console: Console) -> int:
+    if PIPE in (*arguments.inputs, arguments.output):
+        raise ValueError("- stands for one image, and cannot be used with a folder or with several images")
+    folder = Path(arguments.output)
+    found = listing.Listing(arguments.inputs, folder, console, recursive=arguments.recursive)
+    for flag, pattern in {"--save-kernel": arguments.save_kernel, "--report": arguments.report}.items():
+        if pattern is not None and len(found.sources) > 1 and "{name}" not in pattern:
+            raise ValueError(f"with several images, {flag} needs {{name}} in its path, to give each its own")
+    listing.check_output_folder(folder)
+    listing.make_folder(folder)
+
+    def outputs_of(source: Path) -> Outputs:
+        inside = found.sources[source]
+        outputs = _outputs(arguments, source, folder / inside / listing.output_name(source, arguments.format), inside)
+        for path in outputs.paths if inside.parts else ():
+            listing.make_folder(path.parent)
         return outputs
 
-    if not listing.wants_folder(arguments.inputs, arguments.output):
-        source = Path(arguments.inputs[0])
-        if arguments.format is not None and source.exists():
-            raise ValueError(f"--format is for an output folder; end its name with a slash, as in {output}/")
-        return _one(job, source, outputs_of(source, output), console)
-    from fastsr.cli.batch import run_batch
+    return run_batch(job, found, outputs_of, console)
 
-    sources = listing.list_inputs(arguments.inputs)
-    for flag, pattern in patterns.items():
-        if pattern is not None and len(sources) > 1 and "{name}" not in pattern:
-            raise ValueError(f"with several images, {flag} needs {{name}} in its path, to give each its own")
-    listing.make_folder(output)
-    failures = run_batch(
-        job, sources, lambda source: outputs_of(source, output / listing.output_name(source, arguments.format)), console
-    )
-    if failures and len(sources) > 1:
-        console.remark(f"{failures} of {len(sources)} files failed")
-    return FAILED if failures else 0
+
+def _outputs(arguments: Namespace, source: Path, image: Path, inside: Path = Path()) -> Outputs:
+    beside = (listing.named_for(source, pattern, inside) for pattern in (arguments.save_kernel, arguments.report))
+    outputs = Outputs(image, *beside)
+    check_distinct(outputs.paths, [Path(name) for name in (arguments.kernel, arguments.model) if name is not None])
+    return outputs
 
 
 def _estimate(arguments: Namespace, console: Console) -> int:
-    source = Path(arguments.input)
-    outputs = Outputs(kernel=Path(arguments.output), report=listing.named_for(source, arguments.report))
-    return _one(_job(arguments), source, outputs, console)
+    job, output = _job(arguments), Path(arguments.output)
+    with piped_in(arguments.input, console) as source, Outcome(console, source, output) as outcome:
+        outputs = Outputs(kernel=output, report=listing.named_for(source, arguments.report))
+        outcome.found(job.run(source, outputs, console.progress), outputs)
+    return outcome.status
 
 
 def _demo(arguments: Namespace, console: Console) -> int:
@@ -116,9 +138,3 @@ def _job(arguments: Namespace) -> Job:
     if arguments.model is not None and arguments.scale is not None:
         read_model(arguments.model, math.ceil(arguments.scale))
     return Job.among(given)
-
-
-def _one(job: Job, source: Path, outputs: Outputs, console: Console) -> int:
-    with Outcome(console, source, outputs.paths[0]) as outcome:
-        outcome.found(job.run(source, outputs, console.progress), outputs)
-    return outcome.status

@@ -23,6 +23,8 @@ class Console:
 
     def __init__(self) -> None:
         self.json = self.quiet = False
+        self.piping = False  # standard output is for the image alone
+        self.aliases: dict[str, str] = {}  # what to call temporary files
         self._lock = threading.RLock()
         self._bar: Any = None
         self._stage = ""
@@ -45,10 +47,12 @@ class Console:
 
     def result(self, record: dict[str, Any], line: str | None) -> None:
         """What became of one file: its record for scripts, or else its line for people."""
+        stream = sys.stderr if self.piping else sys.stdout
         if self.json:
-            self._print(json.dumps(record), sys.stdout)
+            named = {key: self._aliased(value) if isinstance(value, str) else value for key, value in record.items()}
+            self._print(json.dumps(named), stream)
         elif line is not None and not self.quiet:
-            self._print(line, sys.stdout)
+            self._print(line, stream)
 
     def remark(self, text: str) -> None:
         if not self.quiet:
@@ -64,9 +68,14 @@ class Console:
         """The last words, from a signal handler, which must wait for no lock."""
         os.write(2, b"\n" * (self._bar is not None) + b"fastsr: interrupted\n")
 
+    def _aliased(self, text: str) -> str:
+        for path, alias in self.aliases.items():
+            text = text.replace(path, alias)
+        return text
+
     def _print(self, line: str, stream: IO[str]) -> None:
         """A file's name may hold anything, and must neither break the line nor fail to be encoded."""
-        line = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], line)
+        line = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], self._aliased(line))
         encoding = getattr(stream, "encoding", None) or "utf-8"
         line = line.encode(encoding, "backslashreplace").decode(encoding)
         with self._lock, suppress(BrokenPipeError):  # the job goes on if its reader has left

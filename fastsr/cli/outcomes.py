@@ -40,7 +40,11 @@ class Outcome:
     def __init__(self, console: Console, source: Path | str, output: Path | None = None) -> None:
         self._console, self._source, self.output = console, source, output
         self._warnings: list[str] = []
-        self.status = 0
+        self.end = ""  # "done", "skipped" or "failed"
+
+    @property
+    def status(self) -> int:
+        return FAILED if self.end == "failed" else 0
 
     def __enter__(self) -> Outcome:
         self._start, self._token = time.perf_counter(), _heard.set(self._warn)
@@ -70,7 +74,6 @@ class Outcome:
         self._tell("skipped", f"{self.output}: skipped, already done")
 
     def _failed(self, error: Exception) -> None:
-        self.status = FAILED
         log.debug("%s failed", self._source, exc_info=error)
         cause = describe(error)
         if not isinstance(error, ValueError | OSError | MemoryError):
@@ -84,6 +87,7 @@ class Outcome:
             self._warnings.append(text)
             self._console.warning(f"{self._source}: {text}")
 
-    def _tell(self, status: str, line: str | None, **facts: Any) -> None:
+    def _tell(self, end: str, line: str | None, **facts: Any) -> None:
+        self.end = end
         names = {"input": str(self._source), "output": self.output and str(self.output)}
-        self._console.result({**names, "status": status, **facts, "warnings": self._warnings}, line)
+        self._console.result({**names, "status": end, **facts, "warnings": self._warnings}, line)

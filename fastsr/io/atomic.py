@@ -62,9 +62,8 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
     final = Path(destination).resolve()  # write through a symbolic link, not over it
     partial = partial_of(final)
     try:
-        with _claimed(partial, destination):
+        with _claimed(partial, destination), unfinished(partial):
             try:
-                _unfinished.add(partial)
                 yield partial
                 with partial.open("r+b") as file:
                     os.fsync(file.fileno())
@@ -76,8 +75,6 @@ def staged(destination: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
             except BaseException:
                 partial.unlink(missing_ok=True)
                 raise
-            finally:
-                _unfinished.discard(partial)
     except FileError:
         raise
     except OSError as error:
@@ -89,11 +86,21 @@ def partial_of(final: Path) -> Path:
     return final.with_name(f".{final.name[:48]}.{zlib.crc32(os.fsencode(final.name)):08x}.partial")
 
 
+@contextmanager
+def unfinished(path: Path) -> Iterator[None]:
+    """Within the block, `discard_unfinished` removes this file or folder."""
+    _unfinished.add(path)
+    try:
+        yield
+    finally:
+        _unfinished.discard(path)
+
+
 def discard_unfinished() -> None:
     """Remove every file that this process is still staging, before it exits without unwinding."""
-    for partial in list(_unfinished):
+    for path in list(_unfinished):
         with suppress(OSError):
-            partial.unlink()
+            (shutil.rmtree if path.is_dir() else os.unlink)(path)
 
 
 @contextmanager

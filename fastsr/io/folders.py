@@ -1,7 +1,9 @@
-"""The images in a folder."""
+"""What a folder holds: images, subfolders, and the rest, each with the reason that it is not an image."""
 
 from __future__ import annotations
 
+import os
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fastsr.io.errors import FileError, describe
@@ -10,22 +12,64 @@ from fastsr.io.target import FORMATS
 from fastsr.io.zarr.paths import is_zarr
 
 
-def images_in(folder: Path) -> list[Path]:
-    """Those directly inside it, by name, less the hidden ones."""
+@dataclass
+class Contents:
+    """Every entry of a folder is in one of these, in the order of their names."""
+
+    images: list[Path] = field(default_factory=list)
+    folders: list[Path] = field(default_factory=list)
+    hidden: list[Path] = field(default_factory=list)
+    sidecars: dict[Path, Path] = field(default_factory=dict)  # with the image that each describes
+    others: dict[Path, str] = field(default_factory=dict)  # with why each is not an image
+
+
+def contents_of(folder: Path) -> Contents:
+    """A file is an image by its content, and also by its name, so that a damaged one fails and is not passed over."""
     try:
-        found = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and _is_image(path)]
+        entries = sorted(folder.iterdir())
     except OSError as error:
         raise FileError(folder, describe(error)) from error
-    if not found:
-        raise FileError(folder, "the folder holds no images")
+    found = Contents()
+    for path in entries:
+        if path.name.startswith("."):
+            found.hidden.append(path)
+        elif is_folder(path):
+            found.folders.append(path)
+        elif reason := _not_an_image(path):
+            found.others[path] = reason
+        else:
+            found.images.append(path)
+    found.sidecars = {sidecar: image for image in found.images for sidecar in sidecars_of(image)}
+    found.images = [path for path in found.images if path not in found.sidecars]
+    found.others = {path: reason for path, reason in found.others.items() if path not in found.sidecars}
     return found
 
 
-def _is_image(path: Path) -> bool:
-    """A file counts by its content, and also by its name, so that a damaged image is reported and not passed over."""
-    if path.is_dir():
-        return is_zarr(path)
-    try:
-        return path.suffix.lower() in FORMATS or bool(recognise(path))
-    except FileError:
-        return False
+def images_in(folder: Path) -> list[Path]:
+    """Those directly inside it. There must be one."""
+    if not (images := contents_of(folder).images):
+        raise FileError(folder, "the folder holds no images")
+    return images
+
+
+def is_folder(path: Path) -> bool:
+    """Whether it is a folder that is not itself an image."""
+    return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112 - unlike Path.is_dir, it never raises
+
+
+def sidecars_of(image: Path) -> list[Path]:
+    """The files beside an image that place it on a map, mask it or preview it."""
+    kind = image.suffix.lower()[1:]
+    added = [(image.name, end) for end in (".ovr", ".msk", ".msk.ovr", ".aux.xml")]
+    replaced = [(image.stem, end) for end in (".prj", ".wld", f".{kind}w", f".{kind[:1]}{kind[-1:]}w")]
+    names = dict.fromkeys(start + case for start, end in added + replaced for case in (end, end.upper()))
+    return [path for path in map(image.with_name, names) if os.path.isfile(path)]  # noqa: PTH113 - it never raises
+
+
+def _not_an_image(path: Path) -> str | None:
+    if path.suffix.lower() not in FORMATS and not is_zarr(path):
+        try:
+            recognise(path)
+        except FileError as error:
+            return error.cause
+    return None

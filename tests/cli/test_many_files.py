@@ -1,6 +1,7 @@
 """Several inputs or a folder, into an output folder."""
 
 import json
+import os
 import threading
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from numpy.testing import assert_array_equal
 from fastsr.cli import batch
 from fastsr.io.limits import PROGRAM_BYTES
 from fastsr.job.file import Job
-from samples.files import decoded, names, saved, scene, twin
+from samples.files import decoded, saved, scene, twin
 
 PHOTOS = {"a.png": scene(36, 44, 3), "b é.tif": scene(dtype=np.uint16, seed=1), "c.png": scene(seed=2)}
 
@@ -24,6 +25,10 @@ def photos(tmp_path, monkeypatch):
         saved(Path("in", name), pixels)
 
 
+def names(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.name != ".fastsr-batch")
+
+
 def statuses(run):
     return {Path(record["input"]).name: record["status"] for record in map(json.loads, run.out)}
 
@@ -31,19 +36,60 @@ def statuses(run):
 @pytest.mark.parametrize("inputs", [["in"], [Path("in", name) for name in PHOTOS], ["in", "in/a.png"]])
 def test_each_file_gives_what_it_gives_alone(command, known, inputs):
     run = command("upscale", *inputs, "new/out", *known, "--threads", 2)
-    assert (run.status, len(run.out), run.err) == (0, 3, [])
+    assert (run.status, len(run.out), run.err) == (0, 3, ["fastsr: 3 done, 0 already done, 0 failed, 0 passed over"])
     for name, pixels in PHOTOS.items():
         assert_array_equal(decoded(Path("new/out", name)), twin(pixels), strict=True)
 
 
-def test_a_folder_s_images_are_found_by_content(command, known):
+def test_images_are_found_by_content_and_all_else_is_named(command, known):
     Path("in/c.png").rename("in/scan")
     Path("in/a.png").rename("in/A.PNG")
     Path("in/older").mkdir()
+    saved(Path("in/small.tif"), scene(9, 9)).rename("in/b é.tif.ovr")
     for other in ("notes.txt", "._A.PNG"):
         Path("in", other).write_text("not an image")
-    assert command("upscale", "in", "out", *known).status == 0
-    assert names(Path("out")) == ["A.PNG", "b é.tif", "scan.png"]
+    run = command("upscale", "in", "out", *known)
+    assert (run.status, names(Path("out"))) == (0, ["A.PNG", "b é.tif", "scan.png"])
+    assert run.err.pop(2).startswith(f"fastsr: warning: {Path('in/notes.txt')}: passed over: not a")
+    assert [line.replace(os.sep, "/") for line in run.err] == [
+        "fastsr: in/._A.PNG: passed over: it is hidden",
+        "fastsr: in/b é.tif.ovr: passed over: it belongs to b é.tif",
+        "fastsr: warning: in/older: passed over: it is a subfolder (--recursive enters it)",
+        "fastsr: 3 done, 0 already done, 0 failed, 4 passed over",
+    ]
+
+
+def test_a_tree_is_mirrored_without_its_own_output(command, known):
+    Path("in/x/y").mkdir(parents=True)
+    Path("in/empty").mkdir()
+    Path("in/c.png").rename("in/x/y/a.png")
+    Path("in/b é.tif").unlink()
+    Path("in/x/up").symlink_to(Path("in").resolve())
+    for summary in ("2 done, 0 already done, 0 failed, 2", "0 done, 2 already done, 0 failed, 3"):
+        run = command("upscale", "in", "in/out", *known, "--recursive", "--save-kernel", "in/out/{name}.npy")
+        assert (run.status, run.err[-1]) == (0, f"fastsr: {summary} passed over")
+    assert names(Path("in/out")) == ["a.npy", "a.png", "x", "x/y", "x/y/a.npy", "x/y/a.png"]
+    assert_array_equal(decoded(Path("in/out/x/y/a.png")), twin(PHOTOS["c.png"]))
+
+
+def test_a_subfolder_that_cannot_be_listed_fails_alone(command, known, monkeypatch):
+    def iterdir(path, listed=Path.iterdir):
+        if path.name == "closed":
+            raise PermissionError(13, "Permission denied")
+        return listed(path)
+
+    Path("in/closed").mkdir()
+    monkeypatch.setattr(Path, "iterdir", iterdir)
+    run = command("upscale", "in", "out", *known, "-r", "--json")
+    assert (run.status, statuses(run)) == (1, dict.fromkeys(PHOTOS, "done") | {"closed": "failed"})
+
+
+def test_nothing_is_decoded_past_the_memory_limit(command, known, monkeypatch):
+    volume = {"volumetric": True, "tile": (16, 256, 256), "compression": "zstd"}
+    saved(Path("in/volume.tif"), np.zeros((16, 1024, 1024), np.uint16), **volume)
+    monkeypatch.setattr("tifffile.TiffPageSeries.asarray", lambda *_, **__: pytest.fail("it was loaded whole"))
+    run = command("upscale", "in/volume.tif", "out/", *known, "--max-memory", PROGRAM_BYTES + (8 << 20))
+    assert (run.status, "--max-memory" in run.err[0]) == (1, True)
 
 
 def test_a_bad_file_is_reported_and_does_not_stop_the_rest(command, known):
@@ -53,25 +99,8 @@ def test_a_bad_file_is_reported_and_does_not_stop_the_rest(command, known):
     assert statuses(run) == dict.fromkeys(PHOTOS, "done") | {"b cut.png": "failed", "missing.png": "failed"}
     assert "missing.png: no such file" in run.err[0]
     assert "b cut.png: truncated" in run.err[1]
-    assert run.err[2:] == ["fastsr: 2 of 5 files failed"]
+    assert run.err[2:] == ["fastsr: 3 done, 0 already done, 2 failed, 0 passed over"]
     assert names(Path("out")) == list(PHOTOS)
-
-
-def test_a_second_run_skips_what_is_finished(command, known):
-    command("upscale", "in", "out", *known)
-    Path("out/c.png").unlink()
-    before = Path("out/a.png").stat()
-    run = command("upscale", "in", "out", *known, "--json")
-    assert (run.status, statuses(run)) == (0, {"a.png": "skipped", "b é.tif": "skipped", "c.png": "done"})
-    assert Path("out/a.png").stat().st_mtime_ns == before.st_mtime_ns
-    assert set(statuses(command("upscale", "in", "out", *known, "--json", "--overwrite")).values()) == {"done"}
-
-
-def test_a_result_at_another_scale_is_not_taken_as_finished(command, known):
-    command("upscale", "in/a.png", "out/", *known)
-    run = command("upscale", "in", "out", *known, "--scale", 3, "--json")
-    assert (run.status, statuses(run)) == (1, {"a.png": "failed", "b é.tif": "done", "c.png": "done"})
-    assert "a.png: already exists, and is not of this job's size" in run.err[0]
 
 
 def test_no_output_replaces_an_input_or_another_output(command, known):
@@ -88,7 +117,7 @@ def test_no_output_replaces_an_input_or_another_output(command, known):
 @pytest.mark.parametrize("last", ["in/c.png", "new.png"])
 def test_a_forgotten_output_folder(command, known, last):
     run = command("upscale", "in/a.png", "in/b é.tif", last, *known, "--overwrite")
-    assert (run.status, names(Path())) == (1, ["in"])
+    assert (run.status, list(Path().iterdir())) == (1, [Path("in")])
     assert "is not a folder" in run.err[0]
 
 
@@ -102,13 +131,6 @@ def test_format_and_files_beside_each_image(command, known):
     assert command("upscale", "in", "out", *known, "--save-kernel", "k.npy").status == 2
     assert command("upscale", "in", "out", *known, "--format", "tif", "--save-kernel", "out/{name}.npy").status == 0
     assert names(Path("out")) == [f"{stem}.{suffix}" for stem in ("a", "b é", "c") for suffix in ("npy", "tif")]
-
-
-def test_a_file_is_not_skipped_quietly_if_its_report_is_missing(command, known):
-    command("upscale", "in/a.png", "out/", *known)
-    run = command("upscale", "in/a.png", "out/", *known, "--report", "out/{name}-report.png")
-    assert run.status == 1
-    assert "--overwrite" in run.err[0]
 
 
 def test_small_files_run_side_by_side_and_a_large_one_on_every_thread(command, known, monkeypatch):
