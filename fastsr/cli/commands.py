@@ -10,6 +10,7 @@ from pathlib import Path
 from fastsr.cli import listing
 from fastsr.cli.batch import run_batch
 from fastsr.cli.console import Console
+from fastsr.cli.first_run import compiling
 from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
 from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
 from fastsr.guides.storage import read_model
@@ -34,12 +35,8 @@ DEMO_SCALE = 2
 def run(arguments: Namespace, console: Console) -> int:
     """Carry out the command, and return its exit status."""
     command = {"upscale": _upscale, "estimate": _estimate, "demo": _demo, "train": _train}[arguments.command]
-
-    def compiling() -> None:
-        console.remark("compiling for this machine; later runs start at once")
-
     try:
-        with routed_warnings(console), runtime.on_compile(compiling):
+        with routed_warnings(console), compiling(console, arguments.threads, vars(arguments).get("max_memory")):
             return command(arguments, console)
     except ValueError as error:  # before any image: the arguments, or a file that serves them all
         console.error(str(error))

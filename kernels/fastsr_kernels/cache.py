@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import logging
 from contextlib import suppress
 from pathlib import Path
@@ -15,21 +16,27 @@ log = logging.getLogger("fastsr.cache")
 class ForgivingCache(FunctionCache):
     """Raises `RuntimeError` when it is made, if no folder is writable, and nothing after that."""
 
+    def is_empty(self) -> bool:
+        """Whether it has nothing from the loop's present source."""
+        with suppress(Exception):  # unpickling a file that was cut short raises every kind
+            return not self._cache_file._load_index()
+        return True
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
-        except Exception as error:  # unpickling a file that was cut short raises every kind
-            self._forget(error)
+            found = super().load_overload(signature, context)
+        except Exception as error:
+            log.info("%s is compiled again: %s", self._name, error)
             return None
+        # Two processes that save at once can give one file to two signatures.
+        return found if found and tuple(found.signature.args) == tuple(signature) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
+            if self.is_empty():  # the index is written before the code, and must never name an older version's
+                index = Path(self._cache_file._index_path)
+                for stale in index.parent.glob(f"{glob.escape(index.stem)}.*nb[ci]"):
+                    stale.unlink(missing_ok=True)
             super().save_overload(signature, compiled)
         except Exception as error:
-            self._forget(error)
-
-    def _forget(self, error: Exception) -> None:
-        """The index is written first, and without its new code it could name a file of an older version's."""
-        log.info("%s is not cached: %s", self._name, error)
-        with suppress(OSError):
-            Path(self._cache_file._index_path).unlink()
+            log.info("%s is not cached: %s", self._name, error)

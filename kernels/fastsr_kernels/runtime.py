@@ -68,6 +68,7 @@ def parallel(cost: float = 1.0) -> Callable[[Callable[Concatenate[int, int, P], 
             else:
                 parallel_map(lambda band: loop(rows * band // count, rows * (band + 1) // count, *args), range(count))
 
+        vars(run)["loop"] = loop
         return cast("Callable[P, None]", run)
 
     return decorate

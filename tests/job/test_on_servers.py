@@ -64,7 +64,6 @@ def test_a_full_or_damaged_cache_costs_only_a_compilation(tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(IndexDataCacheFile, "_save_data", full)
         assert not cached()
-    assert not list(tmp_path.rglob("*.nbi"))
     assert [cached(), cached()] == [False, True]
     for pattern in ("*.nbi", "*.nbc"):
         os.truncate(next(tmp_path.rglob(pattern)), 20)
