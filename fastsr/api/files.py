@@ -49,7 +49,7 @@ def upscale_file(
     Parameters
     ----------
     source : path
-        A PNG, JPEG, TIFF, WebP or BMP file, recognised by its content, or a Zarr store.
+        An image file, recognised by its content, or a Zarr store.
     destination : path
         Its suffix chooses the format. It appears only when it is whole.
     kernel : array or path, optional

@@ -18,7 +18,7 @@ from typing import Any
 from fastsr.errors import FastsrWarning
 from fastsr.io.errors import FileError, describe
 from fastsr.io.fingerprints import checksum, seal, stamp
-from fastsr.io.folders import sidecars_of
+from fastsr.io.maps.sides import side_files
 from fastsr.job.file import Job, Outputs
 from fastsr.job.settings import difference, recorded
 
@@ -53,7 +53,7 @@ class Ledger:
 
     def recorder(self, source: Path, outputs: Outputs) -> Callable[[Path], None]:
         """Note the input as it is before the job, and return the function that records each of the job's outputs."""
-        files, folder = [source, *sidecars_of(source)], outputs.paths[0].parent
+        files, folder = [source, *side_files(source)], outputs.paths[0].parent
         origin = {"seal": seal(files), "checksum": checksum(files), "settings": self._settings}
 
         def record(path: Path) -> None:
@@ -70,7 +70,7 @@ class Ledger:
 
 def _other_input(entry: dict[str, Any], source: Path) -> str | None:
     """The content is read only if the file has been touched or copied."""
-    files = [source, *sidecars_of(source)]
+    files = [source, *side_files(source)]
     if entry["seal"] == seal(files) or entry["checksum"] == checksum(files):
         return None
     return "another input, or one that has changed since"

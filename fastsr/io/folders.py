@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fastsr.io.errors import FileError, describe
+from fastsr.io.maps.sides import side_files
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS
 from fastsr.io.zarr.paths import is_zarr
@@ -39,7 +40,7 @@ def contents_of(folder: Path) -> Contents:
             found.others[path] = reason
         else:
             found.images.append(path)
-    found.sidecars = {sidecar: image for image in found.images for sidecar in sidecars_of(image)}
+    found.sidecars = {sidecar: image for image in found.images for sidecar in side_files(image)}
     found.images = [path for path in found.images if path not in found.sidecars]
     found.others = {path: reason for path, reason in found.others.items() if path not in found.sidecars}
     return found
@@ -55,15 +56,6 @@ def images_in(folder: Path) -> list[Path]:
 def is_folder(path: Path) -> bool:
     """Whether it is a folder that is not itself an image."""
     return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112 - unlike Path.is_dir, it never raises
-
-
-def sidecars_of(image: Path) -> list[Path]:
-    """The files beside an image that place it on a map, mask it or preview it."""
-    kind = image.suffix.lower()[1:]
-    added = [(image.name, end) for end in (".ovr", ".msk", ".msk.ovr", ".aux.xml")]
-    replaced = [(image.stem, end) for end in (".prj", ".wld", f".{kind}w", f".{kind[:1]}{kind[-1:]}w")]
-    names = dict.fromkeys(start + case for start, end in added + replaced for case in (end, end.upper()))
-    return [path for path in map(image.with_name, names) if os.path.isfile(path)]  # noqa: PTH113 - it never raises
 
 
 def _not_an_image(path: Path) -> str | None:

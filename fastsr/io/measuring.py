@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import struct
 from contextlib import suppress
 from pathlib import Path
 
-from fastsr.io.photo.reader import opened
+from fastsr.io.formats import reader_of
 from fastsr.io.reading import recognise
 
 PIXELS_PER_BYTE = 8  # as in a well compressed photo
@@ -28,11 +27,4 @@ def _declared_pixels(path: Path) -> int:
 
         return math.prod(find_image(path).array.shape)
     kind = recognise(path)
-    if kind == "TIFF":
-        import tifffile
-
-        with tifffile.TiffFile(path) as tiff:
-            page = tiff.pages.first
-            return page.size // page.samplesperpixel * ((tiff.imagej_metadata or {}).get("images") or len(tiff.pages))
-    with path.open("rb") as file:
-        return math.prod(struct.unpack(">16xII", file.read(24)) if kind == "PNG" else opened(file, kind).size)
+    return reader_of(kind).count_pixels(path, kind)

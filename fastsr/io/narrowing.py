@@ -1,4 +1,4 @@
-"""Fitting an image into PNG, JPEG, WebP or BMP, which hold less than TIFF, and saying what that drops."""
+"""Fitting an image into a format for photos, which holds less than TIFF, and saying what that drops."""
 
 from __future__ import annotations
 
@@ -11,58 +11,86 @@ import numpy as np
 from PIL import Image
 
 from fastsr.io.errors import FileError
-from fastsr.io.source import Metadata
+from fastsr.io.maps import geotiff, pam
+from fastsr.io.maps.sides import AUXILIARY
+from fastsr.io.metadata import exif_record, rule
+from fastsr.io.metadata.record import Metadata
+from fastsr.io.png import chunks
 from fastsr.io.target import Span, Target
 
 JPEG_SEGMENT = 65_500  # the room for one record in a JPEG
 
 
+_EXIF = ("exif", "maker_note", "thumbnail")
+_PHOTO = ("icc", *_EXIF, "xmp", "resolution")
+
+
 @dataclass(frozen=True)
 class _Room:
     side: int
-    bits: int = 8
-    alpha: bool = False
+    holds: tuple[str, ...]  # fields of `Metadata`; with "timing", it holds an animation
+    dtypes: tuple[str, ...] = ("u1",)
+    alpha: bool = True
     cmyk: bool = False
     grey: bool = True
-    records: float = np.inf  # the longest EXIF or XMP
-    text: tuple[str, ...] | None = ()  # the keywords that have a place, or None for all
+    bands: bool = False
+    records: float = np.inf  # the longest EXIF, XMP, IPTC or description
 
 
+_LONGEST = 2**31 - 1
 _ROOMS = {
-    "PNG": _Room(2**31 - 1, bits=16, alpha=True, text=None),
-    "JPEG": _Room(65_500, cmyk=True, records=JPEG_SEGMENT, text=("Description",)),
-    "WebP": _Room(16_383, alpha=True, grey=False),
-    "BMP": _Room(2**31 - 1, alpha=True, records=0),
+    "PNG": _Room(
+        _LONGEST, (*_PHOTO, "description", "text", "png_colour", "cicp", "png_chunks", "timing"), ("u1", "u2")
+    ),
+    "JPEG": _Room(65_500, (*_PHOTO, "iptc", "description"), alpha=False, cmyk=True, records=JPEG_SEGMENT),
+    "WebP": _Room(16_383, (*_PHOTO, "timing"), grey=False),
+    "BMP": _Room(_LONGEST, ("resolution",)),
+    "GIF": _Room(65_535, ("description", "timing")),
+    "AVIF": _Room(16_384, (*_PHOTO, "timing")),
+    "HEIC": _Room(16_384, (*_PHOTO, "cicp"), ("u1", "u2")),
+    "JPEG XL": _Room(1 << 30, (*_EXIF, "xmp", "resolution")),
+    "JPEG 2000": _Room(_LONGEST, (*_PHOTO, "geo"), ("u1", "i2", "u2"), bands=True),
 }
+_CODESTREAM = _Room(_LONGEST, (), ("u1", "i2", "u2"), bands=True)
+CODESTREAM_SUFFIXES = (".j2k", ".j2c")  # JPEG 2000 without the boxes that hold its metadata
 
 
 class Narrowing:
     """Called on pixels, it returns `channels` of `dtype`, which the format holds. So it does `metadata`."""
 
-    def __init__(self, target: Target, kind: str) -> None:
-        source, room = target.source, _ROOMS[kind]
-        self._alpha = source.layout.alpha
+    def __init__(self, target: Target) -> None:
+        source, kind = target.source, target.kind
+        room = _CODESTREAM if target.path.suffix.lower() in CODESTREAM_SUFFIXES else _ROOMS[kind]
+        self._alpha, self._given = target.alpha, target.channels
         colours = target.channels - self._alpha
-        _refuse_misfits(target, kind, room, colours)
+        _refuse_misfits(target, room, colours)
         self._flatten, self._inks = self._alpha and not room.alpha, source.cmyk and not room.cmyk
         self._paper = 0 if source.cmyk else 255
         self._transform = _to_srgb(target.metadata.icc) if self._inks else None
-        self.dtype = np.dtype("u2" if target.dtype.itemsize > 1 and room.bits == 16 and not self._inks else "u1")
+        own = target.dtype.str[1:]
+        shallow = self._inks or target.dtype.itemsize == 1
+        self.dtype = np.dtype("u1" if shallow else own if own in room.dtypes else room.dtypes[-1])
         self.channels = target.channels - self._flatten - self._inks
-        unfit = self._inks or (colours == 1 and not room.grey) or kind == "BMP"
-        self.metadata, dropped = _kept(target, kind, room, profile=not unfit)
+        # Where the format can't say that white is below the top of the dtype, the picture would be dark.
+        self._stretch = self.dtype != target.dtype or (source.layout.limits is not None and not room.bands)
         depth = f"{8 * self.dtype.itemsize} bits" + (", with any NaN as black" if target.dtype.kind == "f" else "")
         changes = {
-            f"its {target.dtype.name} values are rescaled to {depth}": target.dtype.str[1:] != self.dtype.str[1:],
+            f"its {target.dtype.name} values are rescaled to {depth}": self._stretch,
+            "its values are rounded to 10 bits": kind == "HEIC" and self.dtype == "u2",
+            "its colours are reduced to 256": kind == "GIF" and self.channels > 1,
+            "its alpha is rounded to clear or opaque": kind == "GIF" and self._alpha,
+            "its mask becomes an alpha channel": source.mask_is_alpha and not target.mask_apart,
             "its CMYK is converted to RGB": self._inks,
             "its alpha is dropped, by laying the image on white": self._flatten,
-            "its three bands are marked as RGB": colours == 3 and source.layout.channels != "rgb",
-            f"it loses its {', '.join(dropped)}": bool(dropped),
+            "its three bands are marked as RGB": colours == 3 and source.layout.channels != "rgb" and not room.bands,
         }
-        self.notes = [f"as {kind}, {change}" for change, applies in changes.items() if applies]
+        profile = not self._inks and (colours != 1 or room.grey)
+        self.metadata, losses = _kept(target, room, profile=profile, same_values=not self._stretch)
+        self.notes = [f"as {kind}, {change}" for change, applies in changes.items() if applies] + losses
 
     def __call__(self, pixels: np.ndarray, span: Span) -> np.ndarray:
-        if pixels.dtype != self.dtype:
+        pixels = pixels[..., : self._given]
+        if self._stretch:
             pixels = self._rescaled(pixels, span)
         if self._flatten:
             opacity = pixels[..., -1:] / np.float32(255)
@@ -82,49 +110,45 @@ class Narrowing:
         return np.rint(np.nan_to_num(shares).clip(0, 1) * np.iinfo(self.dtype).max).astype(self.dtype)
 
 
-def _refuse_misfits(target: Target, kind: str, room: _Room, colours: int) -> None:
+def _refuse_misfits(target: Target, room: _Room, colours: int) -> None:
     planes, size = len(target.source.planes), f"{target.cols} × {target.rows} pixels"
+    animated, kind = target.metadata.timing is not None, target.kind
     causes = {
-        f"{planes} planes": planes > 1,
-        f"{colours} bands": colours not in ((4,) if target.source.cmyk else (1, 3)),
-        size: max(target.rows, target.cols) > room.side or (kind == "BMP" and target.rows * target.cols > 1e9),
+        f"an animation of {planes} frames; GIF, PNG, WebP, AVIF and": animated and "timing" not in room.holds,
+        f"{planes} planes;": planes > 1 and not animated,
+        f"{colours} bands;": colours not in ((4,) if target.source.cmyk else (1, 3)) and not room.bands,
+        f"{size};": max(target.rows, target.cols) > room.side or (kind == "BMP" and target.rows * target.cols > 1e9),
     }
     for cause, applies in causes.items():
         if applies:
-            raise FileError(target.path, f"{kind} can't hold {cause}; TIFF can")
+            raise FileError(target.path, f"{kind} can't hold {cause} TIFF can")
 
 
-def _kept(target: Target, kind: str, room: _Room, *, profile: bool) -> tuple[Metadata, list[str]]:
-    """The metadata that the format has room for, and the names of the rest."""
-    given = target.metadata
-    text = {
-        keyword: words
-        for keyword, words in given.text.items()
-        if room.text is None or (keyword in room.text and len(words.encode()) <= room.records)
+def _kept(target: Target, room: _Room, *, profile: bool, same_values: bool) -> tuple[Metadata, list[str]]:
+    """The metadata that the format has room for, and warnings that name the rest."""
+    given, held = target.metadata, {*room.holds, "sides"} - (set() if profile else {"icc"})
+    records = {"xmp": given.xmp, "iptc": given.iptc, "description": given.description.encode()}
+    held -= {field for field, record in records.items() if len(record or b"") > room.records}
+    trial, blank = given, Metadata()
+    for field in reversed(_EXIF):
+        if len(exif_record.write(trial) or b"") > room.records:
+            trial, held = replace(trial, **{field: getattr(blank, field)}), held - {field}
+    if not given.per_metre and (target.kind == "BMP" or (target.kind == "PNG" and given.dpi)):
+        held.discard("resolution")
+    untrue = [name for name in given.png_chunks if name in chunks.OF_SAMPLES and not same_values]
+    given = replace(given, png_chunks={name: body for name, body in given.png_chunks.items() if name not in untrue})
+    auxiliary = given.sides.get(AUXILIARY)
+    if auxiliary and not same_values:
+        given = replace(given, sides={**given.sides, AUXILIARY: pam.without_bands(auxiliary)})
+    declared = auxiliary and same_values and pam.nodata(auxiliary)
+    others = {
+        "no-data value": target.nodata is not None and not declared,
+        "metadata of bands": auxiliary != given.sides.get(AUXILIARY),
+        "GDAL metadata": "geo" in held and geotiff.GDAL_METADATA in given.geo,
+        "loop count": target.kind == "AVIF" and given.timing and given.timing.plays,
+        **dict.fromkeys(map(chunks.name_of, untrue), True),
     }
-    kept = replace(
-        given,
-        icc=given.icc if profile else None,
-        exif=given.exif if len(given.exif or b"") <= room.records else None,
-        xmp=given.xmp if len(given.xmp or b"") <= room.records else None,
-        iptc=given.iptc if kind == "JPEG" and len(given.iptc or b"") <= room.records else None,
-        text=text,
-    )
-    lost = {
-        "ICC profile": given.icc != kept.icc,
-        "EXIF": given.exif != kept.exif,
-        "XMP": given.xmp != kept.xmp,
-        "IPTC": given.iptc != kept.iptc,
-        "text": len(text) < len(given.text),
-        "gamma and primaries": kind != "PNG" and given.has_own_colour,
-        "georeferencing": given.geo,
-        "no-data value": target.nodata is not None,
-        "OME metadata": given.ome,
-        "ImageJ metadata": given.imagej,
-        "pixel size": (given.spacing and not given.dpi),
-        "colour table": given.colour_table is not None,
-    }
-    return kept, [name for name, applies in lost.items() if applies]
+    return rule.fit(given, target.kind, held, [name for name, applies in others.items() if applies])
 
 
 def _to_srgb(profile: bytes | None) -> Any:

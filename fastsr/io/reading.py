@@ -5,45 +5,47 @@ from __future__ import annotations
 import logging
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from fastsr.io.errors import FileError, decoding, describe
+from fastsr.io.formats import FILE_FORMATS, reader_of
 from fastsr.io.limits import allowed_memory
+from fastsr.io.maps import geotiff, sides
+from fastsr.io.maps.masks import masked
+from fastsr.io.metadata import exif, rule
 from fastsr.io.source import Source
+from fastsr.io.views import upright
 from fastsr.io.zarr.paths import is_zarr
-
-_SIGNATURES = {
-    "PNG": rb"\x89PNG\r\n\x1a\n",
-    "JPEG": rb"\xff\xd8\xff",
-    "TIFF": rb"II[*+]\0|MM\0[*+]",
-    "WebP": rb"RIFF....WEBP",
-    "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
-}
 
 for _library in ("tifffile", "imagecodecs"):  # without a handler, their remarks on an odd file would be printed
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
 def open_source(path: str | os.PathLike[str], max_memory: int | None = None) -> Source:
-    """Open an image, or raise `FileError`. TIFF and Zarr are read as they are needed, and the rest now."""
+    """Open an image, or raise `FileError`. TIFF, FITS and Zarr are read as they are needed, and the rest now."""
     path, max_memory = Path(path), allowed_memory(max_memory)
     if os.path.isdir(path) and is_zarr(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
         from fastsr.io.zarr.source import open_zarr
 
         return open_zarr(path)
     kind = recognise(path)
-    with decoding(path, kind):  # each reader is imported only when it is needed, which shortens start-up
-        if kind == "TIFF":
-            from fastsr.io.tiff.reader import read_tiff
+    with decoding(path, kind):
+        stored = replace(reader_of(kind).read(path, kind, max_memory), kind=kind)
+    return masked(_upright(sides.read_into(stored, max_memory)))
 
-            return read_tiff(path, max_memory)
-        if kind == "PNG":
-            from fastsr.io.png.reader import read_png
 
-            return read_png(path, max_memory)
-        from fastsr.io.photo.reader import read_with_pillow
-
-        return read_with_pillow(path, kind, max_memory)
+def _upright(source: Source) -> Source:
+    """`source` turned as its EXIF says. Maps and OME place their stored pixels, so they keep the tag instead."""
+    metadata, orientation = source.metadata, exif.orientation(source.metadata.exif)
+    if orientation == 1 or metadata.ome or metadata.sides or geotiff.is_placed(metadata.geo):
+        return source
+    return replace(
+        source,
+        planes=[upright(plane, orientation) for plane in source.planes],
+        mask=source.mask and upright(source.mask, orientation),
+        metadata=rule.turned(metadata, orientation, source.planes[0].shape),
+    )
 
 
 def recognise(path: Path) -> str:
@@ -52,12 +54,16 @@ def recognise(path: Path) -> str:
         if path.exists() and not path.is_file():
             raise FileError(path, "is a folder, not an image" if path.is_dir() else "is not a regular file")
         with path.open("rb") as file:
-            start = file.read(32)
+            start = file.read(64)
     except FileError:
         raise
     except OSError as error:
         raise FileError(path, describe(error)) from error
-    for kind, signature in _SIGNATURES.items():
-        if re.match(signature, start, re.DOTALL):
+    for kind, form in FILE_FORMATS.items():
+        if re.match(form.signature, start, re.DOTALL):
             return kind
-    raise FileError(path, "not a PNG, JPEG, TIFF, WebP or BMP image" if start else "the file is empty")
+    if start.startswith(b"\x1f\x8b"):
+        raise FileError(path, "is compressed with gzip: unpack it first")
+    raise FileError(
+        path, f"not an image in a known format ({', '.join(FILE_FORMATS)})" if start else "the file is empty"
+    )

@@ -10,24 +10,24 @@ from typing import IO, Any, Protocol
 import numpy as np
 
 from fastsr.io.errors import FileError
-from fastsr.io.source import Metadata, Source
+from fastsr.io.formats import FILE_FORMATS, SUFFIXES
+from fastsr.io.metadata.record import Metadata
+from fastsr.io.source import Source
 
-FORMATS = {
-    ".png": "PNG",
-    ".webp": "WebP",
-    ".bmp": "BMP",
-    **dict.fromkeys((".jpg", ".jpeg", ".jpe", ".jfif"), "JPEG"),
-    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf2", ".tf8"), "TIFF"),
-    ".zarr": "Zarr",
-}
+FORMATS = {suffix: kind for kind, form in FILE_FORMATS.items() for suffix in form.suffixes} | {".zarr": "Zarr"}
 Span = tuple[float, float]
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
     """The format that an output's name asks for."""
     if (kind := FORMATS.get(Path(path).suffix.lower())) is None:
-        raise FileError(path, "the name must end in .png, .jpg, .tif, .webp, .bmp or .zarr, to choose the format")
+        raise FileError(path, f"the name must end in one of {' '.join(SUFFIXES.values())}, to choose the format")
     return kind
+
+
+def is_named_ome(path: Path) -> bool:
+    """Whether the name asks for OME's metadata, as .ome.tif and .ome.zarr do."""
+    return path.stem.lower().endswith(".ome")
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,22 @@ class Target:
     """The file to write: `source` with planes of `rows` × `cols` pixels, and the metadata that is true of them."""
 
     path: Path
+    kind: str
     source: Source
     rows: int
     cols: int
     metadata: Metadata
     nodata: float | None
     quality: int | None = None
+    mask_apart: bool = False  # the source's mask is stored as a mask, and so not as a channel
 
     @property
     def channels(self) -> int:
-        return self.source.planes[0].shape[2]
+        return self.source.planes[0].shape[2] - (self.mask_apart and self.source.mask_is_alpha)
+
+    @property
+    def alpha(self) -> bool:
+        return self.source.layout.alpha and not (self.mask_apart and self.source.mask_is_alpha)
 
     @property
     def dtype(self) -> np.dtype:
@@ -54,7 +60,9 @@ class Target:
 class Writer(Protocol):
     """Stores an image as a grid of blocks. `convert` and `encode` run on many threads, and the rest on one."""
 
-    notes: list[str]  # what the format can't hold
+    target: Target
+    metadata: Metadata  # what the format holds of the target's
+    notes: list[str]  # warnings that name the rest
 
     def block(self, side: int) -> tuple[int, int]:
         """The height and width of a block, when pixels arrive in squares of this side."""

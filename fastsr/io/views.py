@@ -30,6 +30,22 @@ def upright(stored: Raster, orientation: int) -> Raster:
     return _Turned(stored, orientation) if orientation in _TURNS else stored
 
 
+def upright_position(position: tuple[int, int], stored: tuple[int, ...], orientation: int) -> tuple[int, ...]:
+    """The row and column at which a viewer shows a pixel of an image of shape `stored`."""
+    swap, *reverse = _TURNS.get(orientation, (False, False, False))
+    axes = zip(position[:: -1 if swap else 1], stored[:2][:: -1 if swap else 1], reverse, strict=True)
+    return tuple(side - 1 - at if back else at for at, side, back in axes)
+
+
+def straightened(white: float, pixels: np.ndarray) -> np.ndarray:
+    """Undo the multiplication of colour by alpha."""
+    opacity = pixels[..., -1:] / white
+    colours = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
+    if pixels.dtype.kind != "f":
+        colours = np.minimum(colours.round(), white)
+    return np.concatenate([colours.astype(pixels.dtype), pixels[..., -1:]], axis=2)
+
+
 class _Turned:
     def __init__(self, stored: Raster, orientation: int) -> None:
         self._stored = stored
@@ -47,18 +63,6 @@ class _Turned:
         pixels = self._stored[cols, rows].swapaxes(0, 1) if self._swap else self._stored[rows, cols]
         down, across = (-1 if reverse else 1 for reverse in self._reverse)
         return np.ascontiguousarray(pixels[::down, ::across])
-
-
-class Masked:
-    """`stored` with an alpha channel that is clear where `mask` is zero."""
-
-    def __init__(self, stored: Raster, mask: Raster) -> None:
-        self._stored, self._mask = stored, mask
-        self.shape, self.dtype = (*stored.shape[:2], stored.shape[2] + 1), np.dtype(stored.dtype)
-
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
-        opaque = self.dtype.type(1 if self.dtype.kind == "f" else np.iinfo(self.dtype).max)
-        return np.concatenate([self._stored[window], (self._mask[window] > 0) * opaque], axis=2)
 
 
 class Converted:

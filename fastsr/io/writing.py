@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fastsr.io.metadata.scaling import enlarged
+from fastsr.io.formats import writer_of
+from fastsr.io.metadata import rule, sizes
 from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.source import Source
-from fastsr.io.target import Target, Writer, format_of
+from fastsr.io.target import Target, Writer, format_of, is_named_ome
+
+_MASK_APART = ("TIFF", "JPEG", "JPEG 2000", "FITS")  # in the others a mask is best seen as alpha
 
 
 def choose_writer(
@@ -18,16 +21,7 @@ def choose_writer(
     `quality`, from 1 to 100, is for formats that can be lossy. Without it, each is written at its best usual setting.
     """
     kind = format_of(path)
-    metadata = enlarged(source.metadata, Zoom.between(source.planes[0].shape, size))
-    target = Target(path, source, *size, metadata, nodata, quality)
-    if kind == "TIFF":  # each writer is imported only when it is needed, which shortens start-up
-        from fastsr.io.tiff.writer import TiffWriter
-
-        return TiffWriter(target)
-    if kind == "PNG":
-        from fastsr.io.png.writer import PngWriter
-
-        return PngWriter(target)
-    from fastsr.io.photo.writer import WholeWriter
-
-    return WholeWriter(target, kind)
+    given = sizes.with_spacing(source.metadata) if kind == "TIFF" and is_named_ome(path) else source.metadata
+    metadata = rule.enlarged(given, Zoom.between(source.planes[0].shape, size))
+    apart = source.mask is not None and (kind in (*_MASK_APART, source.kind) or not source.mask_is_alpha)
+    return writer_of(kind)(Target(path, kind, source, *size, metadata, nodata, quality, apart))

@@ -14,6 +14,7 @@ from fastsr.io.atomic import check_destination, check_distinct, staged
 from fastsr.io.errors import FileError
 from fastsr.io.kernels import check_kernel_destination, convert_kernel, write_kernel
 from fastsr.io.limits import allowed_memory
+from fastsr.io.maps.beside import Beside
 from fastsr.io.reading import open_source
 from fastsr.io.source import Source
 from fastsr.io.target import Writer, format_of
@@ -93,14 +94,15 @@ class Job:
         writer = None
         if outputs.image is not None and not to_zarr:
             writer = choose_writer(outputs.image, stored, grid.large, source.layout.nodata, self.quality)
+        beside = Beside(writer, overwrite=self.overwrite) if writer else None
         budget = Budget(self.max_memory, source, writer, grid)
         with runtime.threads(budget.survey_threads(self.threads)):
             plan = Plan.settle(source, self.options, grid, progress)
         if outputs.image is not None:
             tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
-            _warn((*source.notes, *(writer.notes if writer else ())))
+            _warn((*source.notes, *(writer.notes + beside.notes if writer and beside else ())))
             with runtime.threads(threads):
-                self._write_image(plan, outputs.image, writer, tile, progress)
+                self._write_image(plan, outputs.image, writer, beside, tile, progress)
             written(outputs.image)
         if outputs.kernel is not None:
             converted = convert_kernel(plan.kernel, grid.scale, target=self.convention)
@@ -109,7 +111,7 @@ class Job:
         if outputs.report is not None:
             write_report(outputs.report, plan, overwrite=self.overwrite)
             written(outputs.report)
-        channels = source.planes[0].shape[2]
+        channels = writer.target.channels if writer else source.planes[0].shape[2]
         shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
         return Summary(shape, plan.kernel, plan.noise, plan.confidence)
 
@@ -135,17 +137,19 @@ class Job:
         """`source` with the caller's word on what its channels and values mean."""
         layout, told = (
             source.layout,
-            choose_layout(source.planes[0].shape[2], self.options.channels, self.options.nodata),
+            choose_layout(source.planes[0].shape[2] - source.mask_is_alpha, self.options.channels, self.options.nodata),
         )
         if self.options.channels is not None:
-            layout = replace(layout, channels=told.channels, alpha=told.alpha)
+            layout = replace(layout, channels=told.channels, alpha=told.alpha or source.mask_is_alpha)
         elif layout.alpha and source.doubtful_alpha:
             layout = replace(layout, alpha=could_be_alpha(source.planes[0]))
         return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
 
-    def _write_image(self, plan: Plan, path: Path, writer: Writer | None, tile: int, progress: Progress | None) -> None:
-        if writer is not None:
-            with staged(path, overwrite=self.overwrite) as partial, partial.open("r+b") as file:
+    def _write_image(
+        self, plan: Plan, path: Path, writer: Writer | None, beside: Beside | None, tile: int, progress: Progress | None
+    ) -> None:
+        if writer and beside:
+            with staged(path, overwrite=self.overwrite) as partial, beside.staged(), partial.open("r+b") as file:
                 stream(plan, tile, writer, file, progress)
             return
         from fastsr.job.zarr.run import upscale_zarr

@@ -14,6 +14,9 @@ import fastsr
 from fastsr.job.stack import Plan
 from samples.files import names, png_chunk, saved, scene, stack
 
+UNKNOWN = "not an image in a known format (PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, JPEG XL, JPEG 2000, FITS)"
+SUFFIXES = ".png .jpg .tif .webp .bmp .gif .avif .heic .jxl .jp2 .fits .zarr"
+
 
 @pytest.fixture
 def refused(command, tmp_path, monkeypatch):
@@ -38,8 +41,8 @@ def refused(command, tmp_path, monkeypatch):
     [
         (None, "no such file or directory"),
         (b"", "the file is empty"),
-        (b"<html>404</html>", "not a PNG, JPEG, TIFF, WebP or BMP image"),
-        (b"BMW and other cars, a list", "not a PNG, JPEG, TIFF, WebP or BMP image"),
+        (b"<html>404</html>", UNKNOWN),
+        (b"BMW and other cars, a list", UNKNOWN),
     ],
 )
 def test_an_input_that_is_no_image(refused, verb, output, content, cause):
@@ -52,7 +55,10 @@ def test_an_input_that_is_no_image(refused, verb, output, content, cause):
 @pytest.mark.parametrize(
     ("name", "pixels", "options"),
     [
-        *((f"cut.{suffix}", scene(60, 60, 3), {}) for suffix in ("png", "jpg", "webp", "bmp", "tif")),
+        *(
+            (f"cut.{suffix}", scene(60, 60, 3), {})
+            for suffix in ("png", "jpg", "webp", "bmp", "tif", "gif", "avif", "jp2")
+        ),
         ("cut.tif", scene(60, 60), {"tile": (16, 16), "compression": "lzw"}),
         ("cut.tif", stack(5), {"metadata": None, "compression": "deflate"}),
         ("cut.tif", stack(5), {"imagej": True}),
@@ -71,7 +77,7 @@ def test_a_truncated_input(refused, name, pixels, options, share):
         (["nowhere/out.png"], "nowhere/out.png: cannot be written: its folder does not exist"),
         (["in.png/out.png"], "in.png/out.png: cannot be written: its folder does not exist"),
         (["x" * 300 + ".png"], "x" * 300 + ".png: cannot be written: file name too long"),
-        (["out.gif"], "out.gif: the name must end in .png, .jpg, .tif, .webp, .bmp or .zarr, to choose the format"),
+        (["out.pdf"], f"out.pdf: the name must end in one of {SUFFIXES}, to choose the format"),
         (["old.png"], "old.png: already exists (--overwrite replaces it)"),
         (["in.png", "--overwrite"], "in.png: the output is the same file as the input"),
         (["out.png", "--report", "old.png"], "old.png: already exists (--overwrite replaces it)"),
@@ -114,8 +120,8 @@ def test_a_folder_that_cannot_be_written(refused, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["--scale", "9"], "scale must be a whole number from 1 to 8"),
-        (["--scale", "1.5"], "--scale"),
+        (["--scale", "9"], "from 1 to 8"),
+        (["--scale", "twice"], "--scale"),
         (["--threads", "0"], "threads"),
         (["--tile", "-4"], "tile"),
         (["--kernel-size", "1000"], "kernel_size"),

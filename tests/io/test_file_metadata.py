@@ -12,7 +12,8 @@ from PIL import Image, IptcImagePlugin, PngImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
 
 from fastsr import FastsrWarning
-from fastsr.io.metadata import exif as records
+from fastsr.io.metadata import exif_record, rule
+from fastsr.io.metadata.record import Metadata
 from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.tiff import writer
 from samples.files import PROFILE, described, enlarge, saved, scene
@@ -79,8 +80,8 @@ def test_exif_entries_keep_their_types_and_a_bad_one_is_lost_alone(tmp_path):
 @given(st.dictionaries(st.integers(6, len(camera_exif()) - 1), st.integers(0, 255), max_size=6), st.integers(0, 400))
 def test_whatever_is_read_of_damaged_exif_can_be_written(changes, length):
     record = bytes(changes.get(index, byte) for index, byte in enumerate(camera_exif()))[:length]
-    tags = records.enlarged(records.parse(record), Zoom(72, 88, 2, 2))
-    assert records.parse(records.serialise(tags)) == tags
+    metadata = rule.enlarged(exif_record.read_into(Metadata(), record), Zoom(72, 88, 2, 2))
+    assert exif_record.read_into(Metadata(), exif_record.write(metadata)).exif == metadata.exif
 
 
 def test_exif_in_a_bigtiff(tmp_path, monkeypatch):
@@ -124,7 +125,7 @@ def test_png_keeps_its_text_and_gamma_and_jpeg_says_that_it_cannot(tmp_path):
     chunks.add(b"gAMA", (100_000).to_bytes(4))
     source = saved(tmp_path / "in.png", scene(), pnginfo=chunks)
     assert described(enlarge(source, "out.png"))[0] == {"Title": "Fjörd 湾", "Description": "a bay", "gamma": 1}
-    with pytest.warns(FastsrWarning, match="as JPEG, it loses its text, gamma and primaries"):
+    with pytest.warns(FastsrWarning, match=r"as JPEG, it loses its text \(Title\), gamma and colour primaries"):
         assert described(enlarge(source, "out.jpg"))[0]["comment"] == b"a bay"
 
 
@@ -136,7 +137,7 @@ def test_bmp_says_what_it_drops(tmp_path):
 
 def test_damaged_exif_does_not_cost_the_picture(tmp_path):
     source = saved(tmp_path / "in.jpg", scene(), exif=b"Exif\0\0" + b"nonsense" * 9)
-    with pytest.warns(FastsrWarning, match="EXIF is damaged"):
+    with pytest.warns(FastsrWarning, match="its damaged EXIF can't be carried"):
         assert enlarge(source).exists()
 
 

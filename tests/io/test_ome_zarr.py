@@ -98,7 +98,8 @@ def test_the_name_asks_for_ome_zarr(tmp_path):
     image = scene((20, 24, 3), np.uint8)
     tifffile.imwrite(tmp_path / "in.tif", image)
     upscale(tmp_path / "in.tif", tmp_path / "out.ome.zarr")
-    upscale(tmp_path / "out.ome.zarr", tmp_path / "again.tif")
+    with pytest.warns(FastsrWarning, match="loses its pixel size without a known unit"):
+        upscale(tmp_path / "out.ome.zarr", tmp_path / "again.tif")
     np.testing.assert_array_equal(opened(tmp_path / "out.ome.zarr")[0]["0"][:], np.moveaxis(local(image), -1, 0))
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "again.tif"), local(local(image)))
 
@@ -109,7 +110,7 @@ def test_an_old_series_from_bioformats_with_labels(tmp_path):
     series = root.create_group("0", attributes={"multiscales": [{"version": "0.2", "datasets": [{"path": "0"}]}]})
     series.create_array("0", data=stack)
     series.create_group("labels")
-    with pytest.warns(FastsrWarning, match="labels are dropped"):
+    with pytest.warns(FastsrWarning, match="its labels can't be carried over"):
         upscale(tmp_path / "in.zarr", tmp_path / "out.zarr")
     group, _, image = opened(tmp_path / "out.zarr")
     assert [axis["name"] for axis in image["axes"]] == list("tczyx")

@@ -104,11 +104,14 @@ def test_interlaced_png(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["png", "jpg"])
-def test_bytes_after_the_end_are_ignored(tmp_path, suffix):
+def test_bytes_after_the_end_are_named_unless_they_are_padding(tmp_path, suffix):
     source = saved(tmp_path / f"in.{suffix}", scene())
     expected = twin(decoded(source))
-    source.write_bytes(source.read_bytes() + b"a phone's short film" * 20)
+    source.write_bytes(source.read_bytes() + bytes(400))
     assert_array_equal(decoded(enlarge(source)), expected)
+    source.write_bytes(source.read_bytes() + b"\0\0\0\x18ftypmp42" + b"a phone's short film" * 20)
+    with pytest.warns(FastsrWarning, match="its motion photo video can't be carried over"):
+        assert_array_equal(decoded(enlarge(source, overwrite=True)), expected)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
@@ -120,14 +123,6 @@ def test_the_result_is_the_same_way_up(tmp_path, suffix, orientation):
     with Image.open(source) as before, Image.open(enlarge(source, "out.png")) as after:
         assert after.getexif()[0x0112] == 1
         assert_array_equal(np.asarray(after), twin(np.asarray(ImageOps.exif_transpose(before))))
-
-
-@pytest.mark.parametrize("suffix", ["png", "webp"])
-def test_an_animation_says_that_frames_are_left_out(tmp_path, suffix):
-    frames = [Image.fromarray(scene(36, 44, 3, seed=seed)) for seed in range(3)]
-    source = saved(tmp_path / f"in.{suffix}", frames[0], save_all=True, append_images=frames[1:], lossless=True)
-    with pytest.warns(FastsrWarning, match="first of its 3 frames"):
-        assert_array_equal(decoded(enlarge(source))[..., :3], twin(np.asarray(frames[0])))
 
 
 def test_sixteen_bits_in_a_jpeg_are_rescaled_with_a_warning(tmp_path):

@@ -1,7 +1,5 @@
 """TIFF in its many forms gives the same picture as its clean twin."""
 
-import pickle
-
 import numpy as np
 import pytest
 import tifffile
@@ -167,13 +165,14 @@ def test_a_pyramid_gives_its_full_resolution(source, kind):
         tiff.write(pixels, tile=(16, 16), subifds=2 if kind == "subifds" else None)
         for step in (2, 4):
             tiff.write(pixels[::step, ::step], tile=(16, 16), subfiletype=1)
-    assert_array_equal(decoded(enlarge(source)), twin(pixels))
+    with pytest.warns(FastsrWarning, match="as TIFF, it loses its overviews"):
+        assert_array_equal(decoded(enlarge(source)), twin(pixels))
 
 
 def test_other_images_in_the_file_are_mentioned(source):
     saved(source, scene())
     saved(source, scene(10, 12, 3), append=True)
-    with pytest.warns(FastsrWarning, match="only its main image"):
+    with pytest.warns(FastsrWarning, match=r"its other images \(12 × 10\)"):
         assert_array_equal(decoded(enlarge(source)), twin(scene()))
 
 
@@ -193,16 +192,6 @@ def test_missing_pixels_stay_missing_and_do_not_spread(source, dtype, marker):
     assert np.abs(result - clean)[~large_hole].mean() < 0.01 * np.ptp(clean)
 
 
-def test_a_mask_becomes_alpha(source):
-    pixels, valid = scene(36, 44, 3), np.tri(36, 44, 20, dtype=bool)
-    saved(source, pixels, metadata=None)
-    saved(source, valid, metadata=None, append=True, subfiletype=4, photometric="mask")
-    expected = np.dstack([pixels, valid * np.uint8(255)])
-    with pytest.warns(FastsrWarning, match="mask becomes an alpha"):
-        assert_array_equal(decoded(enlarge(source)), twin(expected))
-    assert_array_equal(pickle.loads(pickle.dumps(open_source(source).planes[0]))[:, :], expected)
-
-
 def test_no_data_given_by_the_caller_is_declared(source):
     pixels = scene()
     pixels[:8, :9] = 255
@@ -213,8 +202,9 @@ def test_no_data_given_by_the_caller_is_declared(source):
 
 @pytest.mark.parametrize(("shape", "dtype"), [((150, 170, 3), "u1"), ((150, 170), "u2"), ((150, 170), "f4")])
 @pytest.mark.parametrize("room", [writer.CLASSIC_BYTES, 10_000])
-def test_the_output_is_tiled_compressed_and_big_only_if_it_must_be(source, monkeypatch, room, shape, dtype):
+def test_a_large_output_is_tiled_compressed_and_big_only_if_it_must_be(source, monkeypatch, room, shape, dtype):
     monkeypatch.setattr(writer, "CLASSIC_BYTES", room)
+    monkeypatch.setattr(writer, "LARGEST_STRIPPED_BYTES", 10_000)
     pixels = scene(*shape, dtype=dtype)
     output, expected = enlarge(saved(source, pixels), tile=64), twin(pixels, tile=64)
     with tifffile.TiffFile(output) as tiff, Image.open(output) as by_libtiff:
@@ -223,3 +213,58 @@ def test_the_output_is_tiled_compressed_and_big_only_if_it_must_be(source, monke
         assert tiff.pages[0].compression == tifffile.COMPRESSION.ADOBE_DEFLATE
         assert_array_equal(tiff.asarray(), expected)
         assert_array_equal(np.asarray(by_libtiff), expected)
+
+
+@pytest.mark.parametrize(("dtype", "compression"), [("u1", 8), ("f4", 8), ("f8", 1)])
+def test_a_small_output_is_stored_as_imagej_reads_it(source, dtype, compression):
+    with tifffile.TiffFile(enlarge(saved(source, scene(dtype=dtype), tile=(16, 16)))) as tiff:
+        page = tiff.pages[0]
+        assert (page.is_tiled, tiff.is_bigtiff, page.predictor, page.compression) == (False, False, 1, compression)
+
+
+@pytest.mark.parametrize("strip", [16, 48])
+@pytest.mark.parametrize("compression", [None, "packbits", "lzw", "deflate", "zstd", "lzma"])
+def test_a_last_strip_may_go_on_below_the_picture(source, compression, strip):
+    pixels, predictor = scene(48, 44, 3, dtype=np.uint16), compression in ("lzw", "deflate")
+    saved(source, pixels, rowsperstrip=strip, compression=compression, predictor=predictor, metadata=None)
+    with tifffile.TiffFile(source, mode="r+") as tiff:
+        tiff.pages[0].tags["ImageLength"].overwrite(37)
+    assert_array_equal(open_source(source).planes[0][:, :], pixels[:37])
+
+
+@pytest.mark.parametrize(("photometric", "zero"), [("cielab", 0), ("icclab", 128)])
+def test_lab_is_read_as_srgb(source, photometric, zero):
+    lab = (np.array([[(255, 0, 0), (0, 0, 0), (138, 81, 70), (224, -79, 81)]]) + np.array([0, zero, zero])).astype("u1")
+    opened = open_source(saved(source, lab, photometric=photometric))
+    np.testing.assert_allclose(opened.planes[0][:, :], [[(255,) * 3, (0,) * 3, (255, 0, 0), (0, 255, 0)]], atol=14)
+    assert opened.notes == ("its Lab colours are converted to sRGB",)
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, -1)])
+def test_subsampled_ycbcr_is_read_without_jpeg(source, orientation, turns):
+    grey, tags = scene(8, 12), [(274, "H", 1, orientation)]
+    blocks = np.dstack([grey.reshape(4, 2, 6, 2).transpose(0, 2, 1, 3).reshape(4, 6, 4), np.full((4, 6, 2), 128, "u1")])
+    saved(source, np.resize(blocks, (8, 12, 3)), photometric="ycbcr", subsampling=(1, 1), metadata=None, extratags=tags)
+    with tifffile.TiffFile(source, mode="r+") as tiff:
+        tiff.pages[0].tags["YCbCrSubSampling"].overwrite((2, 2))
+        tiff.pages[0].tags["StripByteCounts"].overwrite(blocks.size)
+    assert_array_equal(open_source(source).planes[0][:, :], np.rot90(grey, turns)[..., None].repeat(3, 2))
+
+
+def test_packed_twelve_bits_stay_as_bright(source):
+    pixels = scene(dtype=np.uint16) >> 4
+    with pytest.warns(FastsrWarning, match="12-bit values are kept"):
+        middle = enlarge(saved(source, pixels, bitspersample=12))
+    with tifffile.TiffFile(middle) as tiff:
+        assert tiff.pages[0].tags["MaxSampleValue"].value == 4095
+        assert_array_equal(tiff.asarray(), twin(pixels))
+    with pytest.warns(FastsrWarning, match="rescaled to 16 bits"):
+        assert decoded(enlarge(middle, "out.png")).mean() / 65535 == pytest.approx(pixels.mean() / 4095, abs=0.01)
+
+
+def test_tags_that_have_no_place_are_named(source):
+    tags = [(65000, "s", 0, "width=44"), (285, "s", 0, "left page")]
+    with pytest.warns(FastsrWarning, match=r"its tags \(65000\) can't"):
+        output = enlarge(saved(source, scene(), extratags=tags))
+    with tifffile.TiffFile(output) as tiff:
+        assert (tiff.pages[0].tags["PageName"].value, 65000 in tiff.pages[0].tags) == ("left page", False)

@@ -53,7 +53,7 @@ def test_attributes_are_kept_unless_they_would_be_untrue(tmp_path):
     image = scene((40, 40))
     image[10:20] = 9
     attributes = {"nodata": 9, "sensor": "A", "resolution": [4, 4]}
-    with pytest.warns(FastsrWarning, match="loses its attribute resolution"):
+    with pytest.warns(FastsrWarning, match="its attribute resolution can't be carried over"):
         upscale(save(tmp_path / "in.zarr", image, attributes=attributes), tmp_path / "out.zarr")
     out = zarr.open(tmp_path / "out.zarr")
     assert dict(out.attrs) == {"nodata": 9, "sensor": "A"}
@@ -64,7 +64,7 @@ def test_the_one_image_of_a_group_is_found(tmp_path):
     image, group = scene((20, 20)), zarr.create_group(tmp_path / "in.zarr")
     group.create_array("heat", data=image)
     group.create_array("x", data=np.arange(20))
-    with pytest.warns(FastsrWarning, match="only heat is enlarged, without x"):
+    with pytest.warns(FastsrWarning, match=r"other arrays and coordinates \(x\)"):
         upscale(tmp_path / "in.zarr", tmp_path / "out.zarr")
     np.testing.assert_array_equal(zarr.open(tmp_path / "out.zarr")[:], local(image))
     group.create_array("cold", data=image)
@@ -127,5 +127,5 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         upscale(source, tmp_path / "out.zarr", scheduler="tcp://127.0.0.1:8786")
     monkeypatch.setitem(sys.modules, "zarr", None)
     for name in ("out.zarr", "out.tif"):
-        with pytest.raises(FileError, match=r"needs the package zarr.*\[cluster\]"):
+        with pytest.raises(FileError, match=r"needs the package zarr.*\[cluster\] extra: pip install zarr"):
             upscale(source, tmp_path / name)

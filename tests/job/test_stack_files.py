@@ -113,6 +113,7 @@ def test_one_file_of_an_ome_data_set_is_an_image_of_its_own(tmp_path, present):
     assert ome_pixels(output).get("PhysicalSizeX") == "0.25"
 
 
+@pytest.mark.filterwarnings("ignore:as TIFF, it loses its other ImageJ metadata")
 def test_a_name_that_asks_for_ome_gets_it(tmp_path):
     fields = {"axes": "ZCYX", "unit": "um", "spacing": 0.7}
     source = saved(tmp_path / "in.tif", stack(3, 2), imagej=True, resolution=(2, 2), metadata=fields)

@@ -3,6 +3,7 @@
 import struct
 import subprocess
 import sys
+import warnings
 import zlib
 
 import imagecodecs
@@ -86,3 +87,11 @@ def start(*arguments, **options):
 
 def names(folder):
     return sorted(path.name for path in folder.iterdir())
+
+
+def warnings_of(source, name="out.tif", scale=2, **options):
+    """Enlarge a file, and return the output's path and all that the job warned of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        output = enlarge(source, name, scale, **options)
+    return output, "; ".join(str(each.message) for each in caught if each.category is fastsr.FastsrWarning)

@@ -8,23 +8,48 @@ from typing import Literal
 
 import numpy as np
 
-from fastsr.io.source import Metadata
+from fastsr.io.metadata.record import Metadata
 
 Tone = Literal["linear", "srgb"]
 _LINEAR_TRANSFER, _UNSPECIFIED_TRANSFER = 8, 2  # in ITU-T H.273, which cICP follows
+_SRGB_PRIMARIES, _SRGB_TRANSFERS, _HDR_TRANSFERS = (1, 2), (1, 2, 6, 13), (16, 18)  # as viewers take them
+_SRGB_CHUNKS = {b"gAMA": (45455,), b"cHRM": (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)}
+_NEARLY_SRGB = 100  # in those chunks' units
 _NEARLY_LINEAR = 0.05  # of the exponent
 
 
 def stated_tone(metadata: Metadata) -> Tone | None:
     """Whether values are in proportion to light or have a display's curve, if the metadata says."""
     chunks = metadata.png_colour
-    if len(cicp := chunks.get(b"cICP", b"")) == 4 and cicp[1] != _UNSPECIFIED_TRANSFER:
-        return "linear" if cicp[1] == _LINEAR_TRANSFER else "srgb"
+    if metadata.cicp and metadata.cicp[1] != _UNSPECIFIED_TRANSFER:
+        return "linear" if metadata.cicp[1] == _LINEAR_TRANSFER else "srgb"
     exponent = metadata.icc and _exponent(metadata.icc)
     if not exponent and b"sRGB" in chunks:
         return "srgb"
     exponent = exponent or int.from_bytes(chunks.get(b"gAMA", b"")) / 100_000
     return None if not exponent else "linear" if abs(exponent - 1) < _NEARLY_LINEAR else "srgb"
+
+
+def has_own_chunks(metadata: Metadata) -> bool:
+    """Whether PNG's gamma and primaries alone say that the colours are other than sRGB."""
+    chunks = metadata.png_colour
+    if metadata.icc or metadata.cicp or b"sRGB" in chunks:
+        return False
+    return any(
+        np.abs(np.frombuffer(chunks[name], ">u4") - np.array(usual)).max() > _NEARLY_SRGB
+        for name, usual in _SRGB_CHUNKS.items()
+        if len(chunks.get(name, b"")) == 4 * len(usual)
+    )
+
+
+def has_own_cicp(metadata: Metadata) -> bool:
+    """Whether the code points say that the colours are other than sRGB, in a way that the profile does not."""
+    if metadata.cicp is None:
+        return False
+    primaries, transfer = metadata.cicp
+    if metadata.icc:
+        return transfer in _HDR_TRANSFERS
+    return primaries not in _SRGB_PRIMARIES or transfer not in _SRGB_TRANSFERS
 
 
 def _exponent(profile: bytes) -> float | None:

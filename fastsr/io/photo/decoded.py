@@ -1,57 +1,52 @@
-"""What PNG, JPEG, WebP and BMP share once decoded: one plane in memory, turned as its EXIF says."""
+"""What the photo formats share once decoded: one plane in memory, or one for each frame."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from fastsr.io.metadata import exif
 from fastsr.io.metadata.colour import Tone, stated_tone
-from fastsr.io.source import Metadata, Source
-from fastsr.io.views import is_sideways, upright
+from fastsr.io.metadata.record import Metadata
+from fastsr.io.source import Source
 from fastsr.pixels.raster import Layout
 
 
 def photo_source(
-    path: Path, pixels: np.ndarray, metadata: Metadata, *, cmyk: bool = False, frames: int = 1, tone: Tone | None = None
+    path: Path, frames: Sequence[np.ndarray], metadata: Metadata, *, cmyk: bool = False, tone: Tone | None = None
 ) -> Source:
     """The source for decoded grey, RGB or CMYK pixels. A second or fourth channel that is not ink is alpha.
 
     `tone` is the custom of the format, which holds unless the metadata says otherwise.
     """
-    pixels = np.atleast_3d(pixels)
-    channels, tags, notes = pixels.shape[2], exif.parse(metadata.exif), []
-    if frames > 1:
-        notes.append(f"only the first of its {frames} frames is enlarged")
-    if not tags and len(metadata.exif or b"") > 32:  # longer than an empty record
-        notes.append("its EXIF is damaged, and is dropped")
-    if metadata.resolution is None:
-        metadata = replace(metadata, **exif.resolution(tags))
-    orientation = exif.orientation(tags)
-    if orientation != 1:
-        tags = exif.with_orientation(tags, 1)
+    planes = [np.atleast_3d(frame) for frame in frames]
+    channels, animated = planes[0].shape[2], len(planes) > 1
     return Source(
         path,
-        [upright(pixels, orientation)],
+        planes,
         Layout(
             "rgb" if channels >= 3 and not cmyk else "bands",
             alpha=channels in (2, 4) and not cmyk,
             tone=stated_tone(metadata) or tone,
         ),
-        metadata=turned(replace(metadata, exif=exif.serialise(tags)), orientation),
+        stack=(len(planes),) if animated else (),
+        axes="T" if animated else "",
+        metadata=metadata,
         cmyk=cmyk,
-        notes=tuple(notes),
-        reading_bytes=lambda side: pixels.nbytes,
+        reading_bytes=lambda side: len(planes) * planes[0].nbytes,
     )
 
 
-def turned(metadata: Metadata, orientation: int) -> Metadata:
-    """The metadata of an image once it is upright, so that no viewer turns it again."""
-    if orientation != 1 and metadata.xmp:
-        metadata = replace(metadata, xmp=re.sub(rb"""(tiff:Orientation(?:=["']|>))\d""", rb"\g<1>1", metadata.xmp))
-    if is_sideways(orientation) and metadata.resolution:
-        metadata = replace(metadata, resolution=metadata.resolution[::-1])
-    return metadata
+def widened(pixels: np.ndarray, bits: int) -> np.ndarray:
+    """Whole numbers of so many bits, stretched over their dtype, so that white stays white."""
+    if pixels.dtype.kind != "u" or bits >= 8 * pixels.itemsize:
+        return pixels
+    return np.linspace(0, np.iinfo(pixels.dtype).max, 1 << bits).round().astype(pixels.dtype).take(pixels, mode="clip")
+
+
+def trailing(rest: bytes) -> list[str]:
+    """The name of what follows an image's end, unless that is only padding."""
+    if len(rest.strip(b"\0\xff \r\n")) < 16:
+        return []
+    return ["motion photo video" if b"ftyp" in rest else f"{len(rest)} bytes of trailing data"]

@@ -1,91 +1,136 @@
-"""Writing JPEG, WebP and BMP, whose encoders need the whole image at once."""
+"""Writing the formats whose encoders need the whole image at once."""
 
 from __future__ import annotations
 
 import io
 import struct
+from dataclasses import replace
 from typing import IO, Any
 
 import imagecodecs
 import numpy as np
 from PIL import Image
+from PIL.ExifTags import Base
 
-from fastsr.io.metadata import exif
+from fastsr.io.metadata import exif, exif_record
+from fastsr.io.metadata.record import Metadata
 from fastsr.io.narrowing import Narrowing
-from fastsr.io.source import IPTC_RESOURCE, Metadata
+from fastsr.io.photo.segments import photoshop_segment
 from fastsr.io.target import Target
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WebP": {"lossless": True, "exact": True, "method": 1, "quality": 10},
+    "AVIF": {"quality": 90, "subsampling": "4:4:4", "speed": 8, "max_threads": 1},
+    "GIF": {"disposal": 2},
 }
-_ENCODER_BYTES = {"JPEG": 4, "WebP": 28, "BMP": 8}  # for each pixel, besides our array and the encoded file
+# For each pixel, besides our array and the encoded file.
+_ENCODER_BYTES = {"JPEG": 4, "WebP": 28, "BMP": 8, "GIF": 24, "AVIF": 120, "HEIC": 120, "JPEG XL": 60, "JPEG 2000": 40}
 _BMP_RESOLUTION = 38  # where the header has it
 _MOST_JFIF_DPI = 65_535
 
 
 class WholeWriter:
-    """A `Writer` whose one block is the image."""
+    """A `Writer` whose one block is the image. It encodes once it has every frame."""
 
-    def __init__(self, target: Target, kind: str) -> None:
-        self._target, self._kind = target, kind
-        self.convert = self._narrowing = Narrowing(target, kind)
-        self.notes = self._narrowing.notes
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.convert = self._narrowing = Narrowing(target)
+        self.metadata, self.notes = self._narrowing.metadata, self._narrowing.notes
+        self._frames: list[np.ndarray] = []
 
     def block(self, side: int) -> tuple[int, int]:
-        return self._target.rows, self._target.cols
+        return self.target.rows, self.target.cols
 
     def held_bytes(self, side: int) -> int:
-        return self._target.rows * self._target.cols * (2 * self._narrowing.channels + _ENCODER_BYTES[self._kind])
+        frames, pixel_bytes = len(self.target.source.planes), self._narrowing.channels * self._narrowing.dtype.itemsize
+        held = 2 * pixel_bytes + (frames - 1) * (2 * pixel_bytes + 8)
+        return self.target.rows * self.target.cols * (held + _ENCODER_BYTES[self.target.kind])
 
-    def encode(self, pixels: np.ndarray, block: tuple[int, int]) -> memoryview:
-        pixels, metadata = np.ascontiguousarray(pixels), self._narrowing.metadata
-        if self._kind == "BMP":
-            return _bmp(pixels, metadata)
-        mode = ("L", "LA", "RGB", "CMYK" if self._kind == "JPEG" else "RGBA")[pixels.shape[2] - 1]
-        image, encoded = Image.frombuffer(mode, pixels.shape[1::-1], pixels, "raw", mode, 0, 1), io.BytesIO()
-        image.save(encoded, self._kind, **self._settings(), **_described(metadata, self._kind))
-        return encoded.getbuffer()
-
-    def _settings(self) -> dict[str, Any]:
-        if (quality := self._target.quality) is None:
-            return _SETTINGS[self._kind]
-        return (_SETTINGS["JPEG"] if self._kind == "JPEG" else {}) | {"quality": quality}
+    def encode(self, pixels: np.ndarray, block: tuple[int, int]) -> np.ndarray:
+        return np.ascontiguousarray(pixels)
 
     def start(self, file: IO[bytes], block: tuple[int, int]) -> None:
         pass
 
-    def write(self, file: IO[bytes], plane: int, index: int, encoded: memoryview) -> None:
-        file.write(encoded)
+    def write(self, file: IO[bytes], plane: int, index: int, encoded: np.ndarray) -> None:
+        self._frames.append(encoded)
 
     def finish(self, file: IO[bytes]) -> None:
-        pass
+        kind, quality, pixels = self.target.kind, self.target.quality, self._frames[0]
+        metadata = self.metadata
+        if metadata.resolution and kind != "BMP" and not _has_own_resolution(kind, metadata):
+            stated = exif.resolution_tags(metadata.resolution, metadata.resolution_unit)
+            metadata = replace(metadata, exif=metadata.exif | stated)
+        if kind == "BMP":
+            file.write(_bmp(pixels, metadata))
+        elif kind == "HEIC":
+            from fastsr.io.photo.heif import encode_heic
+
+            file.write(encode_heic(pixels, metadata, quality))
+        elif kind == "JPEG XL":
+            from fastsr.io.photo.jpegxl import encode_jpegxl
+
+            file.write(encode_jpegxl(pixels, metadata, quality))
+        elif kind == "JPEG 2000":
+            from fastsr.io.photo.jpeg2000 import encode_jpeg2000
+
+            file.write(encode_jpeg2000(pixels, metadata, self.target))
+        else:
+            file.write(_with_pillow(self._frames, metadata, kind, quality))
+
+
+def _has_own_resolution(kind: str, metadata: Metadata) -> bool:
+    """Whether the format has a place for this resolution other than EXIF."""
+    if metadata.dpi is None:
+        return False
+    whole = all(1 <= dots <= _MOST_JFIF_DPI and abs(round(dots) / dots - 1) < 0.005 for dots in metadata.dpi)
+    return kind == "JPEG 2000" or (kind == "JPEG" and whole)
+
+
+def _with_pillow(frames: list[np.ndarray], metadata: Metadata, kind: str, quality: int | None) -> memoryview:
+    mode = ("L", "LA", "RGB", "CMYK" if kind == "JPEG" else "RGBA")[frames[0].shape[2] - 1]
+    images = [Image.frombuffer(mode, frame.shape[1::-1], frame, "raw", mode, 0, 1) for frame in frames]
+    if kind == "GIF" and mode.endswith("A"):
+        images = list(map(_with_clear_colour, images))
+    settings, encoded = _SETTINGS[kind] | _described(metadata, kind), io.BytesIO()
+    if quality is not None:
+        settings |= {"quality": quality} | ({"lossless": False, "method": 4} if kind == "WebP" else {})
+    if kind == "AVIF" and mode == "L":
+        settings["subsampling"] = "4:0:0"
+    if timing := metadata.timing:
+        settings |= {"save_all": True, "append_images": images[1:], "duration": list(map(round, timing.milliseconds))}
+        if kind != "GIF" or timing.plays != 1:  # GIF counts the repeats
+            settings["loop"] = min(max(timing.plays - (kind == "GIF"), 0), 65_535)
+    images[0].save(encoded, kind, **settings)
+    return encoded.getbuffer()
+
+
+def _with_clear_colour(image: Image.Image) -> Image.Image:
+    """255 colours, and one more for the pixels that are more clear than opaque."""
+    indexed = image.convert("RGB").quantize(255)
+    indexed.putpalette(bytes(indexed.getpalette() or ()).ljust(3 * 256, b"\0"))
+    indexed.paste(255, mask=image.getchannel("A").point(lambda alpha: 255 * (alpha < 128)))
+    indexed.info["transparency"] = 255
+    return indexed
 
 
 def _described(metadata: Metadata, kind: str) -> dict[str, Any]:
     """The metadata as arguments to Pillow's `save`."""
-    record, dpi = metadata.exif, metadata.dpi
-    if kind == "WebP" or not (dpi and 1 <= min(dpi) <= max(dpi) <= _MOST_JFIF_DPI):
-        dpi = None
-        if metadata.resolution:  # only EXIF has room for it
-            stated = exif.resolution_tags(metadata.resolution, metadata.resolution_unit)
-            record = exif.serialise(exif.parse(record) | stated)
+    if kind == "AVIF" and exif.orientation(metadata.exif) == 1:  # to take that out, Pillow would move the maker note
+        metadata = replace(
+            metadata, exif={code: tag for code, tag in metadata.exif.items() if code != Base.Orientation}
+        )
+    record = exif_record.write(metadata)
     fields = {
         "icc_profile": metadata.icc,
-        "exif": record and b"Exif\0\0" + record,
+        "exif": record and exif_record.PREFIX + record,
         "xmp": metadata.xmp,
-        "dpi": dpi,
-        "comment": metadata.text.get("Description"),
-        "extra": metadata.iptc and _photoshop_segment(metadata.iptc),
+        "dpi": _has_own_resolution(kind, metadata) and metadata.dpi,
+        "comment": metadata.description,
+        "extra": metadata.iptc and photoshop_segment(metadata.iptc),
     }
     return {name: value for name, value in fields.items() if value}
-
-
-def _photoshop_segment(iptc: bytes) -> bytes:
-    """JPEG keeps IPTC as one of Photoshop's resources."""
-    heading = struct.pack(">14s4sHHI", b"Photoshop 3.0", b"8BIM", IPTC_RESOURCE, 0, len(iptc))
-    body = heading + iptc + bytes(len(iptc) % 2)
-    return b"\xff\xed" + struct.pack(">H", 2 + len(body)) + body
 
 
 def _bmp(pixels: np.ndarray, metadata: Metadata) -> memoryview:

@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from fastsr.io.views import straightened
 from fastsr.pixels.raster import Layout
 
 _JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB
+_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB)
+_D50 = (0.96422, 1, 0.82521)
+_D50_TO_SRGB = np.array(
+    [[3.133856, -1.616867, -0.490615], [-0.978768, 1.916142, 0.033454], [0.071945, -0.228991, 1.405243]]
+)
 
 
 class Unsupported(Exception):
@@ -50,8 +56,13 @@ def interpret(page: Any, nodata: float | None) -> Colour:
     elif dtype.kind == "u" and bits < 8 * dtype.itemsize:
         colour.layout = replace(colour.layout, limits=(0, white))
         colour.notes.append(f"its {bits}-bit values are kept as they are, in {8 * dtype.itemsize}-bit samples")
+    elif dtype == np.uint16 and photometric != PHOTOMETRIC.MINISWHITE and 0 < declared_white(page) < white:
+        colour.layout = replace(colour.layout, limits=(0, declared_white(page)))
     if photometric == PHOTOMETRIC.MINISWHITE:
         colour.steps.append(partial(_inverted, -1 if dtype.kind == "i" else white, page.samplesperpixel - alpha))
+    if photometric in _LAB:
+        colour.steps.append(partial(_from_lab, photometric == PHOTOMETRIC.CIELAB))
+        colour.notes.append("its Lab colours are converted to sRGB")
     if photometric == PHOTOMETRIC.YCBCR and not (page.compression in _JPEG and page.planarconfig == 1 and not extras):
         colour.steps.append(_ycbcr_step(page))
     if nodata is not None:
@@ -60,10 +71,21 @@ def interpret(page: Any, nodata: float | None) -> Colour:
             marker = step(marker)
         colour.layout = replace(colour.layout, nodata=marker.flat[0].item())
     if alpha and extras[-1] == EXTRASAMPLE.ASSOCALPHA:
-        colour.steps.append(partial(_straightened, white))
+        colour.steps.append(partial(straightened, white))
     if page.colormap is not None and dtype.kind == "u" and page.samplesperpixel == 1:
         colour.table = page.colormap
     return colour
+
+
+def declared_white(page: Any) -> int:
+    """MaxSampleValue where it gives the bits in use, and otherwise 0: some writers put the brightest pixel there."""
+    most = int(np.max(page.tags.valueof("MaxSampleValue", 0)))
+    return most if most & (most + 1) == 0 else 0
+
+
+def is_converted(page: Any) -> bool:
+    """Whether its colours are read into another space, of which its profile is not true."""
+    return page.photometric in (*_LAB, PHOTOMETRIC.LOGL, PHOTOMETRIC.LOGLUV)
 
 
 def _guess(page: Any) -> int:
@@ -76,6 +98,8 @@ def _colour_count(page: Any, photometric: int) -> int:
         return 1
     if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR):
         return 3 if page.samplesperpixel >= 3 else 1
+    if photometric in _LAB and page.samplesperpixel >= 3 and page.bitspersample in (8, 16) and page.dtype.kind == "u":
+        return 3
     if photometric == PHOTOMETRIC.SEPARATED and page.samplesperpixel >= 4:
         return 4
     raise Unsupported(f"its colours are stored as {getattr(photometric, 'name', photometric)}; convert it to RGB")
@@ -124,15 +148,16 @@ def _inverted(white: int, colours: int, pixels: np.ndarray) -> np.ndarray:
     return np.concatenate([white - pixels[..., :colours], pixels[..., colours:]], axis=2)
 
 
+def _from_lab(signed: bool, pixels: np.ndarray) -> np.ndarray:
+    white, half = np.iinfo(pixels.dtype).max, 1 << 8 * pixels.itemsize - 1
+    opponents = ((pixels[..., 1:3] ^ half if signed else pixels[..., 1:3]) / half - 1) * 128
+    roots = (pixels[..., :1] / white * 100 + 16) / 116 + opponents @ [[1 / 500, 0, 0], [0, 0, -1 / 200]]
+    xyz = np.where(roots > 6 / 29, roots**3, (roots - 4 / 29) * 108 / 841) * _D50
+    light = (xyz @ _D50_TO_SRGB.T).clip(0, 1)
+    rgb = np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
+    return np.concatenate([np.rint(rgb * white).astype(pixels.dtype), pixels[..., 3:]], axis=2)
+
+
 def _from_ycbcr(black: np.ndarray, matrix: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     rgb = np.einsum("yxc,kc->yxk", pixels[..., :3] - black, matrix).round().clip(0, 255)
     return np.concatenate([rgb.astype(np.uint8), pixels[..., 3:]], axis=2)
-
-
-def _straightened(white: int, pixels: np.ndarray) -> np.ndarray:
-    """Undo the multiplication of colour by alpha."""
-    opacity = pixels[..., -1:] / white
-    colours = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
-    if pixels.dtype.kind != "f":
-        colours = np.minimum(colours.round(), white)
-    return np.concatenate([colours.astype(pixels.dtype), pixels[..., -1:]], axis=2)

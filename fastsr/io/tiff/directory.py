@@ -1,4 +1,4 @@
-"""The bytes of a TIFF or BigTIFF directory. Those that we write are little-endian."""
+"""The bytes of a TIFF or BigTIFF directory. In memory, its entries are little-endian."""
 
 from __future__ import annotations
 
@@ -78,16 +78,23 @@ def header(first: int, *, bigtiff: bool) -> bytes:
     return struct.pack("<2sHHHQ", b"II", 43, 8, 0, first) if bigtiff else struct.pack("<2sHI", b"II", 42, first)
 
 
-def directory(entries: Mapping[int, Entry], offset: int, *, bigtiff: bool, last: bool) -> bytes:
-    """The directory that will stand at `offset`, with its long values. Unless it is the last, the next follows it."""
-    counter, pointer = (struct.Struct(form) for form in (("<Q", "<Q") if bigtiff else ("<H", "<I")))
+def directory(
+    entries: Mapping[int, Entry], offset: int, *, bigtiff: bool, order: str = "<", following: int | None = 0
+) -> bytes:
+    """The directory that will stand at `offset`, with its long values.
+
+    `following` is the offset of the next directory: 0 if there is none, and None if it comes straight after.
+    """
+    counter, pointer = (struct.Struct(order + form) for form in ("QQ" if bigtiff else "HI"))
     table, values = [counter.pack(len(entries))], []
     position = offset + counter.size + len(entries) * (4 + 2 * pointer.size) + pointer.size
     for code, (kind, count, data) in sorted(entries.items()):
+        if order == ">":
+            data = np.frombuffer(data, f"u{_WORDS[kind][0]}").byteswap().tobytes()
         inline = len(data) <= pointer.size
         field = data.ljust(pointer.size, b"\0") if inline else pointer.pack(position)
-        table.append(struct.pack("<HH", code, kind) + pointer.pack(count) + field)
+        table.append(struct.pack(f"{order}HH", code, kind) + pointer.pack(count) + field)
         if not inline:
             values.append(data + bytes(len(data) % 2))
             position += len(values[-1])
-    return b"".join([*table, pointer.pack(0 if last else position), *values])
+    return b"".join([*table, pointer.pack(position if following is None else following), *values])

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
 import tifffile
 
+from fastsr.io.metadata import sizes
+from fastsr.io.metadata.record import Metadata, Steps
 from fastsr.io.metadata.zoom import Zoom
 
 _STORAGE = ("TiffData", "BinData", "MetadataOnly")
+_STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+_PLACES = {"X": "PositionX", "Y": "PositionY", "Z": "PositionZ", "T": "DeltaT"}
 
 
 def claimed_planes(xml: str) -> int:
@@ -23,12 +28,13 @@ def claimed_planes(xml: str) -> int:
 
 
 def read(xml: str, places: Sequence[int], planes: int) -> tuple[dict[str, Any], list[str]]:
-    """The `Metadata` fields for the images at `places`, each of `planes` pages, and notes on what is lost."""
+    """The `Metadata` fields for the images at `places`, each of `planes` pages, and the names of what is lost."""
     root = ElementTree.fromstring(xml)
     listed = root.findall("{*}Image")
     images = [listed[place] for place in places]
-    notes = ["its regions of interest are dropped"] if root.find("{*}ROI") is not None else []
+    lost = ["regions of interest"] if root.find("{*}ROI") is not None else []
     unwanted = ("ROI",) if images == listed else ("Image", "ROI", "Plate", "Screen")
+    lost += ["plate layout"] if "Plate" in unwanted and root.find("{*}Plate") is not None else []
     _remove(root, lambda child: _name(child) in unwanted and child not in images)
     _remove(root, lambda child: _name(child) in ("ROIRef", *_STORAGE))
     _remove(root, lambda child: child.get("Namespace") == "openmicroscopy.org/PyramidResolution")
@@ -40,22 +46,43 @@ def read(xml: str, places: Sequence[int], planes: int) -> tuple[dict[str, Any], 
         pixels.insert(len(channels), ElementTree.Element(pixels.tag.replace("Pixels", "TiffData"), pages))
         if "BigEndian" in pixels.attrib:
             pixels.set("BigEndian", "false")
+    _respell_units(root)
     names = tuple(channel.get("Name", "") for channel in channels)
+    colours = tuple(_from_rgba(channel.get("Color")) for channel in channels)
+    first = next(
+        (plane for plane in pixels.findall("{*}Plane") if not any(int(plane.get(f"The{axis}", 0)) for axis in "ZCT")),
+        None,
+    )
     return {
         "ome": _serialised(root),
-        "spacing": _spacing(pixels, "XYZT"),
+        "spacing": _quantities(pixels, _STEPS, "µm"),
+        "origin": {} if first is None else _quantities(first, _PLACES, "reference frame"),
         "channel_names": names if any(names) else (),
-    }, notes
+        "channel_colours": colours if any(colours) else (),
+    }, lost
+
+
+def _respell_units(root: ElementTree.Element) -> None:
+    """OME's units are a closed list, and some writers spell them their own way."""
+    for element, (axis, name) in itertools.product(root.iter(), (*_STEPS.items(), *_PLACES.items())):
+        if (unit := element.get(f"{name}Unit")) and (known := sizes.symbol(unit, axis)):
+            element.set(f"{name}Unit", known)
+
+
+def _from_rgba(colour: str | None) -> str:
+    """RRGGBB, from OME's signed integer."""
+    return f"{int(colour) % 2**32 >> 8:06X}" if colour and re.fullmatch(r"-?\d+", colour) else ""
 
 
 def read_spacing(xml: str) -> dict[str, Any]:
     """The `Metadata` fields that hold for any one plane of the document's first image."""
     with suppress(ElementTree.ParseError, IndexError):
-        return {"spacing": _spacing(ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0], "XY")}
+        _respell_units(pixels := ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0])
+        return {"spacing": _quantities(pixels, {axis: _STEPS[axis] for axis in "XY"}, "µm")}
     return {}
 
 
-def enlarged(xml: str, zoom: Zoom) -> str:
+def enlarged(xml: str, zoom: Zoom) -> tuple[str, list[str]]:
     """The document for the output."""
     root = ElementTree.fromstring(xml)
     for pixels in root.findall("{*}Image/{*}Pixels"):
@@ -65,43 +92,74 @@ def enlarged(xml: str, zoom: Zoom) -> str:
                 pixels.set(f"PhysicalSize{axis}", repr(float(size) / zoom.along(axis)))
         if pixels.get("Type") == "bit":
             pixels.set("Type", "uint8")
-    return _serialised(root)
+    return _serialised(root), []
 
 
 def describe(
-    dtype: Any,
-    shape: Sequence[int],
-    axes: str,
-    stored_shape: Sequence[int],
-    spacing: Mapping[str, tuple[float, str]],
-    channel_names: Sequence[str],
-) -> str | None:
-    """A new document, or None if OME has no way to say these axes or this dtype."""
-    attributes: dict[str, Any] = {}
-    for axis, (step, unit) in spacing.items():
-        if axis in "XYZT":
-            name = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
-            attributes |= {name: step, f"{name}Unit": unit}
+    dtype: Any, shape: Sequence[int], axes: str, stored_shape: Sequence[int], metadata: Metadata
+) -> tuple[str, tuple[str, ...]] | None:
+    """A new document and the fields of `metadata` that it holds, or None if OME can't say these axes or this dtype."""
     if "Z" not in axes:
         axes = re.sub("[QI]", "Z", axes, count=1)
     document = tifffile.OmeXml(Creator="fastsr")
     try:
-        document.addimage(dtype, shape, stored_shape, axes=axes, **attributes)
+        document.addimage(dtype, shape, stored_shape, axes=axes)
     except (tifffile.OmeXmlError, ValueError):
         return None
     root = ElementTree.fromstring(document.tostring())
-    for channel, name in zip(root.findall("{*}Image/{*}Pixels/{*}Channel"), channel_names, strict=False):
-        channel.set("Name", re.sub(r"[\x00-\x1f]", " ", name))  # XML can't hold control characters
     root.attrib.pop("UUID", None)  # it is random, and a job must give the same bytes on every run
-    return _serialised(root)
+    (pixels,) = root.findall("{*}Image/{*}Pixels")
+    spacing, origin = (
+        {axis: (value, unit) for axis, (value, unit) in stated.items() if axis in _STEPS and sizes.symbol(unit, axis)}
+        for stated in (metadata.spacing, metadata.origin)
+    )
+    for axis, (step, unit) in spacing.items():
+        pixels.attrib |= {_STEPS[axis]: repr(abs(step)), f"{_STEPS[axis]}Unit": unit}
+    channels = pixels.findall("{*}Channel")
+    for channel, name in zip(channels, metadata.channel_names, strict=False):
+        channel.set("Name", _printable(name))
+    for channel, colour in zip(channels, metadata.channel_colours, strict=False):
+        if colour:
+            channel.set("Color", str(int.from_bytes(bytes.fromhex(f"{colour}FF"), signed=True)))
+    if origin:
+        _place_planes(pixels, origin, spacing)
+    if metadata.description:
+        root[0].insert(0, remark := ElementTree.Element(pixels.tag.replace("Pixels", "Description")))
+        remark.text = _printable(metadata.description)
+    whole = {
+        "description": True,
+        "spacing": len(spacing) == len(metadata.spacing),
+        "origin": len(origin) == len(metadata.origin),
+        "channel_names": len(metadata.channel_names) <= len(channels),
+        "channel_colours": len(metadata.channel_colours) <= len(channels),
+    }
+    return _serialised(root), tuple(field for field, held in whole.items() if held)
 
 
-def _spacing(pixels: ElementTree.Element, axes: str) -> dict[str, tuple[float, str]]:
-    steps = {axis: ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm") for axis in axes}
+def _place_planes(pixels: ElementTree.Element, origin: Steps, spacing: Steps) -> None:
+    counts = {
+        "T": int(pixels.attrib["SizeT"]),
+        "C": len(pixels.findall("{*}Channel")),
+        "Z": int(pixels.attrib["SizeZ"]),
+    }
+    for position in itertools.product(*map(range, counts.values())):
+        index = dict(zip(counts, position, strict=True))
+        plane = ElementTree.SubElement(pixels, pixels.tag.replace("Pixels", "Plane"))
+        plane.attrib |= {f"The{axis}": str(at) for axis, at in index.items()}
+        for axis, (first, unit) in origin.items():
+            step = sizes.in_unit(spacing.get(axis, (0, unit)), unit) or 0
+            plane.attrib |= {_PLACES[axis]: repr(first + index.get(axis, 0) * step), f"{_PLACES[axis]}Unit": unit}
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x08\x0b-\x1f]", " ", text)  # XML can't hold control characters
+
+
+def _quantities(element: ElementTree.Element, names: dict[str, str], usual_length: str) -> Steps:
     return {
-        axis: (float(pixels.attrib[name]), pixels.get(f"{name}Unit", unit))
-        for axis, (name, unit) in steps.items()
-        if name in pixels.attrib
+        axis: (float(element.attrib[name]), element.get(f"{name}Unit", "s" if axis == "T" else usual_length))
+        for axis, name in names.items()
+        if name in element.attrib
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
 import math
@@ -9,13 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
+import tifffile
 
 from fastsr.io.errors import decoding
 from fastsr.io.tiff.cache import BlockCache
 
 SMALLEST_BLOCK_BYTES = 256 << 10  # thin strips are read together, so that a window takes few steps in Python
 LARGEST_BAND_BYTES = 64 << 20
+_BYTE_CODECS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, Deflate again, LZMA and Zstandard
+_MOST_PADDING = 1024  # rows
 
 
 class TiffPlane:
@@ -45,6 +50,7 @@ class TiffPlane:
         self._room, self._sideways = room if sideways else min(room // 4, LARGEST_BAND_BYTES), sideways
         self._offsets, self._lengths = page.dataoffsets, page.databytecounts
         self._decode = functools.partial(header.decode, jpegtables=page.jpegtables, jpegheader=header.jpegheader)
+        self._decode_padded = _padded_decoder(header)
         if header.is_tiled and start is None:
             self._segment = self._block = (header.tilelength, header.tilewidth)
         else:
@@ -110,8 +116,35 @@ class TiffPlane:
                     part = samples[y : y + height]
                     if self._offsets[index] and self._lengths[index]:
                         file.seek(self._offsets[index])
-                        decoded = self._decode(file.read(self._lengths[index]), index)[0]
+                        decoded = self._decoded(file.read(self._lengths[index]), index)
                         part[:] = decoded[0, : len(part), : part.shape[1]]
                     else:  # a sparse file leaves out what is blank
                         part[:] = self._fill
         return block
+
+    def _decoded(self, data: bytes, index: int) -> np.ndarray:
+        try:
+            return self._decode(data, index)[0]
+        except RuntimeError:
+            if self._decode_padded is None or index % self._grid[0] < self._grid[0] - 1:
+                raise
+            return self._decode_padded(data, index)
+
+
+def _padded_decoder(header: Any) -> Callable[[bytes, int], np.ndarray] | None:
+    """For a last strip that goes on below the picture, for which tifffile gives its codec too little room."""
+    if header.is_tiled or header.compression not in _BYTE_CODECS:
+        return None
+    rows = min(header.tags.valueof("RowsPerStrip", 0), 2 * header.imagelength + _MOST_PADDING)
+    room = rows * header.imagewidth * header.shaped[-1] * header.dtype.itemsize
+    plain = copy.copy(header)
+    plain.compression, plain.fillorder = 1, 1
+    for cached in ("decode", "hash"):
+        vars(plain).pop(cached, None)
+    decompress, unpack = tifffile.TIFF.DECOMPRESSORS[header.compression], plain.decode
+
+    def decode(data: bytes, index: int) -> np.ndarray:
+        data = imagecodecs.bitorder_decode(data) if header.fillorder == 2 else data
+        return unpack(bytearray(decompress(data, out=room)), index)[0]
+
+    return decode

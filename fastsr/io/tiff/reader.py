@@ -14,35 +14,44 @@ import tifffile
 
 from fastsr.io.errors import FileError
 from fastsr.io.limits import PROGRAM_BYTES, check_loadable, check_size
+from fastsr.io.maps import geotiff
+from fastsr.io.metadata import exif
 from fastsr.io.metadata.colour import stated_tone
 from fastsr.io.source import Source
-from fastsr.io.tiff import geo, ome
+from fastsr.io.tiff import ome
 from fastsr.io.tiff.cache import BlockCache
 from fastsr.io.tiff.colour import Unsupported, interpret
 from fastsr.io.tiff.planes import TiffPlane
+from fastsr.io.tiff.rendering import rendered
 from fastsr.io.tiff.series import Stack, find_stack
 from fastsr.io.tiff.tags import is_scientific, read_metadata
-from fastsr.io.views import Converted, Masked, is_sideways, upright
+from fastsr.io.views import Converted, is_sideways
 from fastsr.pixels.raster import Raster
 
 LARGEST_KEPT_BYTES = 512 << 20
 
 
-def read_tiff(path: Path, max_memory: int) -> Source:
-    """The main image of the file, upright and in plain colours."""
+def count_pixels(path: Path, kind: str) -> int:
+    with _opened(path) as tiff:
+        page = tiff.pages.first
+        return page.size // page.samplesperpixel * ((tiff.imagej_metadata or {}).get("images") or len(tiff.pages))
+
+
+def read(path: Path, kind: str, max_memory: int) -> Source:
+    """The main image of the file, in plain colours."""
     with _opened(path) as tiff:
         stack = _checked_stack(path, tiff)
-        header, first = stack.header, stack.axes.index("Y")
+        header, first, metadata = stack.header, stack.axes.index("Y"), read_metadata(tiff, stack)
         try:
-            colour = interpret(header, geo.nodata(header))
+            _check_compression(header)
+            colour = interpret(header, geotiff.nodata(header))
         except Unsupported as reason:
-            raise FileError(path, str(reason)) from None
-        metadata, orientation, notes = read_metadata(tiff, stack.series)
+            return rendered(path, stack, metadata, max_memory, str(reason))
         tone = stated_tone(metadata) or ("linear" if is_scientific(tiff, metadata) else None)
         colour.layout = replace(colour.layout, tone=tone)
         if stack.by_page:
             room = min(LARGEST_KEPT_BYTES, (max_memory - PROGRAM_BYTES) // 2)
-            paged = _paged(path, stack, room, is_sideways(orientation))
+            paged = _paged(path, stack, room, is_sideways(exif.orientation(metadata.exif)))
             mask = paged.pop() if stack.mask else None
             planes: Sequence[Raster] = paged
             reading_bytes: Callable[[int], int] = functools.partial(paged[0].reading_bytes, planes=len(paged))
@@ -52,24 +61,20 @@ def read_tiff(path: Path, max_memory: int) -> Source:
     letter = stack.axes[first - 1] if planar else stack.axes[first + 2 :] or "S"
     for step in colour.steps:
         planes = [Converted(plane, step) for plane in planes]
-    if mask is not None and not colour.layout.alpha:
-        planes, colour.layout = [Masked(planes[0], mask)], replace(colour.layout, alpha=True)
-        notes.append("its mask becomes an alpha channel")
-    if stack.left_out:
-        notes.append(f"only its main image is enlarged, and {stack.left_out} more of another size or kind left out")
     named_channels = letter in "CZT"  # never colour, even where tifffile stored three of them as RGB
     return Source(
         path,
-        [upright(plane, orientation) for plane in planes],
+        planes,
         replace(colour.layout, channels="separate", alpha=False) if named_channels else colour.layout,
         stack=stack.shape[: first - planar],
         axes=stack.axes[: first - planar],
         metadata=replace(metadata, colour_table=colour.table),
+        mask=mask,
         cmyk=colour.cmyk,
         doubtful_alpha=header.is_shaped and header.extrasamples == (2,) and header.samplesperpixel == 4,
         planar=planar,
         channel_letter=letter,
-        notes=(*notes, *colour.notes),
+        notes=tuple(colour.notes),
         reading_bytes=reading_bytes,
     )
 
@@ -90,15 +95,17 @@ def _checked_stack(path: Path, tiff: Any) -> Stack:
         raise FileError(path, f"its axes {stack.axes} are not planes of rows (Y) and columns (X)")
     rows, cols, *channels = stack.shape[first:]
     check_size(path, rows, cols, math.prod(channels), math.prod(stack.shape[:first]))
-    if stack.header.compression != 1 and stack.header.compression not in tifffile.TIFF.DECOMPRESSORS:
-        name = getattr(stack.header.compression, "name", stack.header.compression)
-        raise FileError(path, f"its compression, {name}, is not supported")
     return stack
+
+
+def _check_compression(page: Any) -> None:
+    if page.compression != 1 and page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise Unsupported(f"its compression, {getattr(page.compression, 'name', page.compression)}, is not supported")
 
 
 def _paged(path: Path, stack: Stack, room: int, sideways: bool) -> list[TiffPlane]:
     """The planes, and then the mask if there is one."""
-    cache, fill = BlockCache(), geo.nodata(stack.header) or 0
+    cache, fill = BlockCache(), geotiff.nodata(stack.header) or 0
     version = (path.resolve(), path.stat().st_mtime_ns)
     pages = [(page, start, fill, cache, room) for page, start in stack.pages()]
     pages += [(page, start, 0, BlockCache(), 0) for page, start in stack.mask.pages()] if stack.mask else []
@@ -118,7 +125,7 @@ def _reopened_plane(path: Path, modified: int, index: int) -> TiffPlane:
     return _reopened(path, modified)[index]
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=2)  # an image and its mask
 def _reopened(path: Path, modified: int) -> list[TiffPlane]:
     """A worker is sent the same planes with every task, and should parse the file once."""
     with _opened(path) as tiff:

@@ -7,7 +7,11 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from fastsr.io.metadata.rule import listed
+
 MOST_UNLABELLED_BANDS = 32
+POSITIONS = "R"  # tifffile's letter for an axis of stage positions
+_SLIDE_PHOTOS = ("Label", "Macro")
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,8 @@ class Stack:
     series: list[Any]
     shape: tuple[int, ...]
     axes: str
-    left_out: int  # other images in the file, such as a slide's label
+    left_out: tuple[str, ...] = ()  # the names of other images in the file, such as a slide's label
+    overviews: bool = False
     mask: Stack | None = None  # which pixels are valid, as GDAL stores it
 
     @property
@@ -59,16 +64,26 @@ def find_stack(tiff: Any) -> Stack:
     if unlabelled and shape[2] <= MOST_UNLABELLED_BANDS and 2 * shape[2] < min(shape[:2]):
         axes = "YXS"  # an array of bands, which tifffile saves as one narrow page for each row
     alike = [series for series in tiff.series if _kind(series) == _kind(main)]
+    rest = [series for series in tiff.series if not any(series is other for other in alike)]
+    smaller = [series for series in rest if series.keyframe.is_reduced and series.name not in _SLIDE_PHOTOS]
+    overviews = bool(smaller) or len(main.levels) > 1
+    others = [series for series in rest if not any(series is other for other in smaller)]
     if len(alike) > 1:
-        return Stack(alike, (len(alike), *shape), "I" + axes, len(tiff.series) - len(alike))
+        letter = POSITIONS if main.kind == "ome" else "I"
+        return Stack(alike, (len(alike), *shape), letter + axes, _named(others), overviews)
     planes = math.prod(shape) // math.prod(main.keyframe.shaped[2:])
     if tiff.is_imagej and tiff.imagej_metadata.get("images", 1) > planes:
         raise ValueError("some of its planes are missing")
-    others = [series for series in tiff.series if series is not main and not series.keyframe.is_reduced]
     frame = main.keyframe.shaped[2:4]
     masks = [series for series in others if series.keyframe.is_mask and series.shape == frame and len(main) == 1]
-    mask = Stack(masks[:1], frame, "YX", 0) if masks else None
-    return Stack([main], shape, axes, len(others) - bool(masks), mask)
+    mask = Stack(masks[:1], frame, "YX") if masks else None
+    others = [series for series in others if not (masks and series is masks[0])]
+    return Stack([main], shape, axes, _named(others), overviews, mask)
+
+
+def _named(others: list[Any]) -> tuple[str, ...]:
+    sizes = (f"{series.name or ''} {series.keyframe.imagewidth} × {series.keyframe.imagelength}" for series in others)
+    return (listed("other images", map(str.strip, sizes)),)
 
 
 def _kind(series: Any) -> tuple[Any, ...]:

@@ -9,6 +9,8 @@ from typing import Any
 import zarr
 
 from fastsr.io.errors import FileError, decoding
+from fastsr.io.metadata.rule import listed
+from fastsr.io.zarr.attributes import DIMENSIONS
 from fastsr.io.zarr.ome import Multiscale, read_multiscale
 from fastsr.io.zarr.paths import has_zarr_metadata
 from fastsr.pixels.arrays import MOST_LIKELY_BANDS
@@ -35,7 +37,7 @@ class ZarrImage:
     names: tuple[str | None, ...] | None
     letters: str
     multiscale: Multiscale | None
-    notes: tuple[str, ...]
+    lost: tuple[str, ...]  # the names of what else the store holds
 
 
 def find_image(path: Path) -> ZarrImage:
@@ -43,18 +45,19 @@ def find_image(path: Path) -> ZarrImage:
     if not has_zarr_metadata(path):
         raise FileError(path, "not a Zarr store, or one that was never finished: it has no metadata")
     with decoding(path, "Zarr"):
-        node, multiscale, notes = zarr.open(path.resolve(), mode="r"), None, []
+        node, multiscale, lost = zarr.open(path.resolve(), mode="r"), None, []
         while isinstance(node, zarr.Group):
             multiscale = read_multiscale(path, dict(node.attrs))
             name = multiscale.finest if multiscale else _only_member(path, node)
-            if multiscale and "labels" in node:
-                notes.append("its labels are dropped")
-            if not multiscale and (others := sorted(set(node.keys()) - {name})):
-                notes.append(f"only {name} is enlarged, without {', '.join(others[:8])}")
+            if multiscale:
+                lost += [*multiscale.lost, *(["labels"] if "labels" in node else [])]
+            else:
+                lost.append(listed("other arrays and coordinates", sorted(set(node.keys()) - {name})))
+                lost.append(listed("group attributes", sorted(set(node.attrs) - {"bioformats2raw.layout"})))
             if name not in node:
                 raise FileError(path, f"its image lists the level {name}, which is missing")
             node = node[name]
-        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get(DIMENSIONS)
         names = multiscale.names if multiscale else names and tuple(names)
     if node.ndim < 2 or (names and len(names) != node.ndim):
         raise FileError(path, f"an array of shape {node.shape} with axes {names or 'unnamed'} is not an image")
@@ -64,7 +67,7 @@ def find_image(path: Path) -> ZarrImage:
     channels = node.shape[letters.find("C")] if "C" in letters else 0
     if multiscale and channels == len(multiscale.labels) and multiscale.is_colour(node.dtype == "u1"):
         letters = letters.replace("C", "S", 1)
-    return ZarrImage(node, names, letters, multiscale, tuple(notes))
+    return ZarrImage(node, names, letters, multiscale, tuple(lost))
 
 
 def _only_member(path: Path, group: Any) -> str:
@@ -73,8 +76,8 @@ def _only_member(path: Path, group: Any) -> str:
     if not members:
         raise FileError(path, "the group holds no image")
     if len(members) > 1:
-        listed = ", ".join(members[:8])
-        raise FileError(path, f"the group has several members ({listed}): give the path of one, as {path / members[0]}")
+        shown = ", ".join(members[:8])
+        raise FileError(path, f"the group has several members ({shown}): give the path of one, as {path / members[0]}")
     return members[0]
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,18 @@ import numpy as np
 import zarr
 
 from fastsr.io.errors import FileError
+from fastsr.io.metadata import rule, sizes
+from fastsr.io.metadata.record import Metadata
 from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.source import Source
+from fastsr.io.target import is_named_ome
+from fastsr.io.zarr import attributes as attrs
 from fastsr.io.zarr.chunks import BIT_SHUFFLE, BLOSC, Chunks
 from fastsr.io.zarr.image import find_image
 from fastsr.io.zarr.ome import RGB_LABELS, Multiscale, group_attributes, new_multiscale
 
 COARSEST_SIDE = 1024  # an OME-Zarr image gets levels until one is no longer than this
-_GEOMETRY = re.compile(r"^scale$|^offset$|resolution|spacing|pixel|voxel|transform|translat|origin$|shape", re.I)
+_IN_MULTISCALE = ("channel_names", "channel_colours", "overviews", "ome_zarr")
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,10 @@ class ZarrTarget:
     zoom: Zoom
     dimensions: tuple[int | str, ...]
     names: tuple[str | None, ...] | None
-    multiscale: Multiscale | None
-    attributes: Mapping[str, Any]
-    dropped: Sequence[str]
+    multiscale: Multiscale | None = None
+    attributes: Mapping[str, Any] = field(default_factory=dict)
     zarr_format: int = 3
+    notes: Sequence[str] = ()  # warnings that name what the store can't hold
 
     @property
     def frames(self) -> list[tuple[int, int, int]]:
@@ -67,7 +71,7 @@ class ZarrTarget:
                 shape=[size[entry] for entry in self.dimensions],
                 chunks=tuple(chunk[entry] if isinstance(entry, str) else 1 for entry in self.dimensions),
                 dtype=self._dtype,
-                fill_value=0,
+                fill_value=self._fill_value,
                 zarr_format=self.zarr_format,
                 attributes=dict(self.attributes),
                 **self._encoding(),
@@ -77,6 +81,15 @@ class ZarrTarget:
     @property
     def _dtype(self) -> np.dtype:
         return np.dtype(self.source.planes[0].dtype).newbyteorder("<")
+
+    @property
+    def _fill_value(self) -> float | None:
+        """In Zarr 2, xarray takes this value for missing, so it can't be one that the image may have."""
+        if (nodata := _nodata(self.source)) is not None:
+            return self._dtype.type(nodata).item()
+        if self.zarr_format == 2 and attrs.DIMENSIONS in self.attributes:
+            return math.nan if self._dtype.kind == "f" else None
+        return 0
 
     def _encoding(self) -> dict[str, Any]:
         if self.zarr_format == 2:
@@ -93,61 +106,68 @@ def choose_target(
 
     `size` is the output's rows and columns. `windows` has the darkest and brightest value to show in each channel.
     """
-    zoom = Zoom.between(source.planes[0].shape, size)
-    target = _like_input(source, zoom) if source.path.is_dir() else _plain(source, zoom)
-    if source.layout.nodata is not None and "_FillValue" not in target.attributes and np.isfinite(source.layout.nodata):
-        target = replace(target, attributes={**target.attributes, "nodata": source.layout.nodata})
-    named, spacing = path.name.lower().endswith(".ome.zarr"), source.metadata.spacing
-    if target.multiscale or not (named or spacing):
-        return target
-    axes = _ome_axes(source)
-    if axes is None and named:
-        raise FileError(path, "OME-Zarr has one axis each for time, channels and depth: leave .ome out of the name")
-    if axes is None:
-        return replace(target, dropped=[*target.dropped, "pixel size"])
-    labels = source.metadata.channel_names
-    if source.layout.channels == "rgb" and len(windows) == 3 + source.layout.alpha:
-        labels = RGB_LABELS[: len(windows)]
-    multiscale = new_multiscale("".join(axes), spacing, labels, windows)
-    attributes = {name: value for name, value in target.attributes.items() if name != "_ARRAY_DIMENSIONS"}
-    dropped = [name for name in target.dropped if name != "channel names"]
-    return ZarrTarget(
-        source, zoom, tuple(axes.values()), multiscale.names, multiscale, attributes, dropped, target.zarr_format
-    )
+    zoom, named = Zoom.between(source.planes[0].shape, size), is_named_ome(path)
+    target = _like_input(source, zoom) if source.kind == "Zarr" else _plain(source, zoom)
+    given = sizes.with_spacing(source.metadata) if named else source.metadata
+    held = ["attributes", *(("spacing", "origin", *_IN_MULTISCALE) if target.multiscale else ())]
+    if not target.multiscale and (named or given.spacing):
+        if axes := _ome_axes(source):
+            target, more = _as_ome(target, axes, given, windows)
+            held += more
+        elif named:
+            extra = "stage positions or other series" if "R" in source.axes else "the other axes of this image"
+            raise FileError(
+                path, f"OME-Zarr has axes for time, channels and depth, and none for {extra}: leave .ome out"
+            )
+    metadata = rule.enlarged(given, zoom)
+    if target.multiscale:
+        others, lost = attrs.enlarged(target.multiscale.others, zoom)
+        target, metadata = replace(target, multiscale=replace(target.multiscale, others=others)), metadata.losing(lost)
+    metadata, notes = rule.fit(metadata, "Zarr", held, ["marking as CMYK"] if source.cmyk else [])
+    if source.mask_is_alpha:
+        notes.append("as Zarr, its mask becomes its last channel")
+    for_xarray = target.zarr_format == 3 and bool(target.names) and not target.multiscale
+    marks = attrs.marking(target.attributes, _nodata(source), source.planes[0].dtype, for_xarray=for_xarray)
+    return replace(target, attributes={**target.attributes, **metadata.attributes, **marks}, notes=notes)
+
+
+def _nodata(source: Source) -> float | None:
+    nodata = source.layout.nodata
+    return nodata if nodata is not None and attrs.holds(source.planes[0].dtype, nodata) else None
 
 
 def _like_input(source: Source, zoom: Zoom) -> ZarrTarget:
+    """With only those of its attributes that say how it is stored."""
     image, stack_axes = find_image(source.path), iter(range(len(source.stack)))
     dimensions = tuple(letter if letter in "YXS" else next(stack_axes) for letter in image.letters)
-    kept = {name: value for name, value in image.array.attrs.items() if not _GEOMETRY.search(name)}
-    dropped = [f"attribute {name}" for name in image.array.attrs if name not in kept]
-    zarr_format = image.array.metadata.zarr_format
-    return ZarrTarget(source, zoom, dimensions, image.names, image.multiscale, kept, dropped, zarr_format)
+    storage = {name: value for name, value in image.array.attrs.items() if name in (attrs.DIMENSIONS, *attrs.MARKS)}
+    return ZarrTarget(
+        source, zoom, dimensions, image.names, image.multiscale, storage, image.array.metadata.zarr_format
+    )
 
 
 def _plain(source: Source, zoom: Zoom) -> ZarrTarget:
     """The axes in the file's own order."""
-    channels, layout, given = source.planes[0].shape[2], source.layout, source.metadata
+    channels, layout = source.planes[0].shape[2], source.layout
     plane = "YX" if channels == 1 else "SYX" if source.planar else "YXS"
     names = {"Y": "y", "X": "x", "S": "channel" if layout.alpha and channels == 2 else "band"}
     if layout.channels == "rgb" and channels == 3 + layout.alpha:
         names["S"] = "rgba"[:channels]
     stacked = (letter.lower() if letter in "TCZ" else f"dim_{axis}" for axis, letter in enumerate(source.axes))
-    lost = {
-        "ICC profile": given.icc,
-        "EXIF": given.exif,
-        "XMP": given.xmp,
-        "text": given.text,
-        "resolution": given.resolution_unit and not given.spacing,
-        "georeferencing": given.geo,
-        "channel names": given.channel_names,
-        "other OME metadata": given.ome,
-        "other ImageJ metadata": given.imagej,
-        "colour table": given.colour_table is not None,
-        "marking as CMYK": source.cmyk,
-    }
-    dimensions, dropped = (*range(len(source.stack)), *plane), [name for name, had in lost.items() if had]
-    return ZarrTarget(source, zoom, dimensions, (*stacked, *map(names.get, plane)), None, {}, dropped)
+    return ZarrTarget(source, zoom, (*range(len(source.stack)), *plane), (*stacked, *map(names.get, plane)))
+
+
+def _as_ome(
+    target: ZarrTarget, axes: dict[str, int | str], given: Metadata, windows: Sequence[tuple[float, float]]
+) -> tuple[ZarrTarget, list[str]]:
+    """`target` as OME-Zarr, and the fields of `given` that it then holds."""
+    layout, labels = target.source.layout, given.channel_names
+    if layout.channels == "rgb" and len(windows) == 3 + layout.alpha:
+        labels, given = RGB_LABELS[: len(windows)], replace(given, channel_colours=())
+    multiscale, held = new_multiscale("".join(axes), given, labels, windows)
+    kept = {name: value for name, value in target.attributes.items() if name != attrs.DIMENSIONS}
+    target = replace(target, dimensions=tuple(axes.values()), names=multiscale.names, multiscale=multiscale)
+    return replace(target, attributes=kept), [*held, *_IN_MULTISCALE]
 
 
 def _ome_axes(source: Source) -> dict[str, int | str] | None:
@@ -158,7 +178,7 @@ def _ome_axes(source: Source) -> dict[str, int | str] | None:
     axes: dict[str, int | str] = {"Y": "Y", "X": "X"}
     wanted.reverse()  # the innermost of the unnamed axes is depth
     for letter, entry in sorted(wanted, key=lambda pair: pair[0] not in "TCZ"):
-        free = [axis for axis in (letter if letter in "TCZ" else "ZT") if axis not in axes]
+        free = [axis for axis in (letter if letter in "TCZ" else "ZT" if letter in "QI" else "") if axis not in axes]
         if free:
             axes[free[0]] = entry
         elif isinstance(entry, str) or source.stack[entry] > 1:

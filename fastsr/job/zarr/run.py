@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 from fastsr.errors import FastsrWarning
 from fastsr.io.errors import FileError, describe
+from fastsr.io.formats import require_extra
 from fastsr.io.zarr.chunks import Cell, Chunks
-from fastsr.io.zarr.paths import require_extra
 from fastsr.io.zarr.stage import OtherJob, check_store_destination, staging
 from fastsr.job.stack import Plan
 from fastsr.job.zarr.resume import record_of, resumed
@@ -48,8 +48,8 @@ def upscale_zarr(
     from fastsr.io.zarr.target import choose_target
 
     target = choose_target(destination, plan.source, plan.grid.large, _windows(plan))
-    if target.dropped:
-        warnings.warn(f"as Zarr, it loses its {', '.join(target.dropped)}", FastsrWarning, stacklevel=2)
+    for note in target.notes:
+        warnings.warn(note, FastsrWarning, stacklevel=2)
     with staging(destination) as stage:
         work = Work(plan, target, stage, tile)
         record = record_of(work)

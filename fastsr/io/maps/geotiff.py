@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,8 +14,10 @@ from fastsr.io.tiff.directory import DOUBLE, SHORT, TEXT, Entry, entry, stored_b
 
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS, NUMBERS, NAMES = 33550, 33922, 34264, 34735, 34736, 34737
 GDAL_METADATA, GDAL_NODATA, CAMERA_MODEL = 42112, 42113, 50844
-PLACING = (TIE_POINTS, TRANSFORMATION, CAMERA_MODEL)
-_TYPES = {KEYS: SHORT, NAMES: TEXT, GDAL_METADATA: TEXT} | dict.fromkeys((PIXEL_SCALE, NUMBERS, *PLACING), DOUBLE)
+_PLACING = (TIE_POINTS, TRANSFORMATION, CAMERA_MODEL)
+_TYPES = {KEYS: SHORT, NAMES: TEXT, GDAL_METADATA: TEXT} | dict.fromkeys((PIXEL_SCALE, NUMBERS, *_PLACING), DOUBLE)
+TAGS = (*_TYPES, GDAL_NODATA)
+_UNTRUE = {"statistics": b'name="STATISTICS_', "geolocation arrays": b'domain="GEOLOCATION"'}
 _RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
 
 
@@ -27,24 +30,33 @@ def read(page: Any) -> dict[int, Any]:
     return tags
 
 
+def is_placed(tags: Mapping[int, Any]) -> bool:
+    return any(code in tags for code in _PLACING)
+
+
 def nodata(page: Any) -> float | None:
-    """The value that marks missing pixels, if there is one and the samples can hold it."""
+    """The value that marks the page's missing pixels."""
+    return parse_nodata(page.tags.valueof(GDAL_NODATA), page.dtype)
+
+
+def parse_nodata(text: Any, dtype: Any) -> float | None:
+    """The number in GDAL's text, if there is one and the samples can hold it."""
     try:
-        value = float(page.tags.valueof(GDAL_NODATA, "").replace(",", "."))
+        value = float(text.replace(",", "."))
     except (ValueError, AttributeError):
         return None
-    if page.dtype is None or page.dtype.kind not in "uif":
+    if dtype is None or dtype.kind not in "uif":
         return None
-    if page.dtype.kind == "f":
-        largest = float(np.finfo(page.dtype).max)
+    if dtype.kind == "f":
+        largest = float(np.finfo(dtype).max)
         if abs(abs(value) / largest - 1) < 1e-5:  # the extreme value, printed with too few digits
             return largest if value > 0 else -largest
-        return None if largest < abs(value) < np.inf else float(page.dtype.type(value))
-    return int(value) if value.is_integer() and np.iinfo(page.dtype).min <= value <= np.iinfo(page.dtype).max else None
+        return None if largest < abs(value) < np.inf else float(dtype.type(value))
+    return int(value) if value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max else None
 
 
-def enlarged(tags: Mapping[int, Any], zoom: Zoom) -> dict[int, Any]:
-    """The tags for the output."""
+def enlarged(tags: Mapping[int, Any], zoom: Zoom) -> tuple[dict[int, Any], list[str]]:
+    """The tags for the output, and the names of what had to go."""
     result, keys = dict(tags), tags.get(KEYS, ())
     # Raster coordinates count from the first pixel's corner, which stays put, or from its centre, which moves.
     from_centre = dict(zip(keys[4::4], keys[7::4], strict=False)).get(_RASTER_TYPE) == _PIXEL_IS_POINT
@@ -71,9 +83,20 @@ def enlarged(tags: Mapping[int, Any], zoom: Zoom) -> dict[int, Any]:
         model[2:4] = zoom.centre("Y", model[2]), zoom.centre("X", model[3])
         model[7:9] *= factors[::-1]
         result[CAMERA_MODEL] = tuple(model.tolist())
-    if GDAL_METADATA in tags:
-        result[GDAL_METADATA] = re.sub(rb'\s*<Item name="STATISTICS_[^<]*</Item>', b"", tags[GDAL_METADATA])
-    return result
+    lost = []
+    for name, untrue in _UNTRUE.items() if GDAL_METADATA in tags else ():
+        result[GDAL_METADATA], count = re.subn(rb"\s*<Item [^>]*%b[^<]*</Item>" % untrue, b"", result[GDAL_METADATA])
+        lost += [name] if count else []
+    return result, lost
+
+
+def as_tiff(tags: Mapping[int, Any]) -> bytes:
+    """A TIFF of one pixel with these tags, which is how JPEG 2000 holds them."""
+    import tifffile
+
+    file, listed = io.BytesIO(), [(code, *written) for code, written in entries(tags, None).items()]
+    tifffile.imwrite(file, np.zeros((1, 1), np.uint8), byteorder="<", metadata=None, extratags=listed)
+    return file.getvalue()
 
 
 def entries(tags: Mapping[int, Any], missing: float | None) -> dict[int, Entry]:

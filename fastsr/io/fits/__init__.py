@@ -1,0 +1,1 @@
+"""FITS, with the fits extra."""

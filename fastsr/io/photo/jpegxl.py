@@ -1,0 +1,77 @@
+"""JPEG XL. libjxl codes the pixels, but its binding tells nothing else, so the boxes and the header are read here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from fastsr.io.errors import FileError
+from fastsr.io.limits import check_loadable
+from fastsr.io.metadata import exif, exif_record
+from fastsr.io.metadata.record import Metadata
+from fastsr.io.photo import boxes
+from fastsr.io.photo.decoded import photo_source, widened
+from fastsr.io.photo.jpegxl_header import Header, read_header
+from fastsr.io.source import Source
+from fastsr.io.views import straightened
+
+_STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"free")
+_HEADER_BYTES = 1 << 16
+_DECODER_BYTES = 16  # for each sample
+
+
+def count_pixels(path: Path, kind: str) -> int:
+    header = _parts(path)[0]
+    return header.rows * header.cols
+
+
+def read(path: Path, kind: str, max_memory: int) -> Source:
+    """Decode the whole file, if its header says that it fits."""
+    header, found = _parts(path)
+    if header.animated:
+        raise FileError(path, "an animation in JPEG XL is not supported: save it as PNG or WebP")
+    if header.extra_channels > header.alpha:
+        raise FileError(path, "a JPEG XL with channels beyond colour and alpha is not supported: save it as TIFF")
+    peak = header.rows * header.cols * (3 + header.alpha) * _DECODER_BYTES
+    check_loadable(path, kind, header.rows, header.cols, peak, max_memory)
+    pixels = widened(imagecodecs.jpegxl_decode(path.read_bytes(), 0, keeporientation=True, numthreads=1), header.bits)
+    if header.premultiplied:
+        pixels = straightened(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max, pixels)
+    lost = [boxes.name_of(name) for name in found if name not in (*_STRUCTURE, b"Exif", b"xml ")]
+    metadata = Metadata(xmp=bytes(found.get(b"xml ", b"")) or None, cicp=header.cicp, lost=tuple(lost))
+    if header.unknown_colour:
+        metadata = metadata.losing([header.unknown_colour])
+    record = bytes(found.get(b"Exif", b""))
+    metadata = exif_record.read_into(metadata, record[4 + int.from_bytes(record[:4]) :])
+    if header.orientation != exif.orientation(metadata.exif):  # the header overrules the EXIF
+        metadata = replace(metadata, exif=exif.with_orientation(metadata.exif, header.orientation))
+    return photo_source(path, [pixels], metadata, tone="srgb")
+
+
+def _parts(path: Path) -> tuple[Header, dict[bytes, memoryview]]:
+    """The header, and the boxes by name."""
+    data = boxes.mapped(path)
+    if data[:2] == b"\xff\x0a":
+        return read_header(bytes(data[:_HEADER_BYTES])), {}
+    found, start = {}, b""
+    for name, body in boxes.boxes(data):
+        if name == b"brob":  # another box, compressed
+            name, body = bytes(body[:4]), body[4:]
+            body = memoryview(imagecodecs.brotli_decode(body)) if name in (b"Exif", b"xml ") else body
+        elif name in (b"jxlc", b"jxlp") and len(start) < _HEADER_BYTES:
+            start += bytes(body[4 * (name == b"jxlp") : _HEADER_BYTES])
+        found[name] = body
+    return read_header(start), found
+
+
+def encode_jpegxl(pixels: np.ndarray, metadata: Metadata, quality: int | None) -> bytes:
+    """A JPEG XL in sRGB, which is lossless unless it has a quality."""
+    setting = {"lossless": True, "effort": 3} if quality in (None, 100) else {"level": quality, "lossless": False}
+    photometric = "gray" if pixels.shape[2] < 3 else "rgb"
+    whole = imagecodecs.jpegxl_encode(pixels, photometric=photometric, usecontainer=True, numthreads=1, **setting)
+    record = exif_record.write(metadata)
+    described = {b"Exif": record and bytes(4) + record, b"xml ": metadata.xmp}
+    return whole + b"".join(boxes.box(name, body) for name, body in described.items() if body)
