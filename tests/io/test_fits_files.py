@@ -1,0 +1,111 @@
+"""FITS as astropy sees it: true values, the same cards, and the same sky."""
+
+import sys
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
+from numpy.testing import assert_allclose, assert_array_equal
+
+from fastsr import FileError, read_kernel
+from fastsr.io.reading import open_source
+from samples.files import KERNEL, decoded, enlarge, saved, scene, stack, twin, warnings_of
+
+pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning", "ignore::astropy.wcs.FITSFixedWarning")
+SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 83.6, "CRVAL2": -5.4, "CRPIX1": 7.25, "CRPIX2": -3.0}
+STEPS = {"CDELT1": -2e-3, "CDELT2": 3e-3}
+MATRIX = {"CD1_1": -2e-3, "CD1_2": 4e-4, "CD2_1": 3e-4, "CD2_2": 2e-3}
+SIP = {"CTYPE1": "RA---TAN-SIP", "CTYPE2": "DEC--TAN-SIP", "A_ORDER": 2, "B_ORDER": 2, "A_2_0": 1e-3, "B_1_1": -2e-3}
+
+
+@pytest.fixture
+def source(tmp_path):
+    return tmp_path / "in.fits"
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "f4"])
+def test_values_come_back_in_their_own_type(source, dtype):
+    fits.writeto(source, scene(dtype=dtype))
+    result = fits.getdata(enlarge(source, "out.fits", tile=32))
+    assert result.dtype.str[1:] == dtype
+    assert_array_equal(result, twin(scene(dtype=dtype), tile=32))
+
+
+@pytest.mark.parametrize(("scale", "zero"), [(0.5, 100), (1, 32768)])
+def test_scaled_values_are_made_true_and_blanks_stay_missing(source, scale, zero):
+    stored = scene(dtype="i2")
+    stored[4:9, 5:20] = -32768
+    unit = fits.PrimaryHDU(stored)
+    unit.header.update(BSCALE=scale, BZERO=zero, BLANK=-32768)
+    unit.writeto(source)
+    true = np.where(stored == -32768, np.nan, stored * float(scale) + zero)
+    result = fits.getdata(enlarge(source, "out.fits"), uint=False)
+    assert_array_equal(np.isnan(result), np.isnan(true).repeat(2, 0).repeat(2, 1))
+    assert np.nanmean(result) == pytest.approx(np.nanmean(true), abs=100)
+
+
+@pytest.mark.parametrize(
+    "cards", [STEPS, STEPS | {"CROTA2": 25.0}, STEPS | {"PC1_2": 0.3, "PC2_1": -0.2}, MATRIX, MATRIX | SIP, {}]
+)
+def test_the_image_covers_the_same_sky(source, cards):
+    fits.writeto(source, scene(dtype="f4"), fits.Header(SKY | cards))
+    before, after = (WCS(fits.getheader(path)) for path in (source, enlarge(source, "out.fits", None, size=(54, 88))))
+    shares = np.array([(0, 0), (1, 0), (0.3, 0.6), (1, 1)])
+    places = (wcs.all_pix2world(shares * wcs.pixel_shape - 0.5, 0) for wcs in (before, after))
+    assert_allclose(*places, rtol=0, atol=1e-9)
+
+
+def test_cards_are_kept_corrected_or_named(source):
+    cards = {
+        "OBJECT": "M42",
+        "XPIXSZ": 3.8,
+        "MAGZERO": 20.0,
+        "DATASEC": "[3:44,1:36]",
+        "DATAMAX": 1.0,
+        "HISTORY": "flat",
+    }
+    image = fits.CompImageHDU(scene(dtype="u2"), fits.Header(cards), name="SCI")
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": "Lick"})), image, fits.ImageHDU(name="DQ")]).writeto(
+        source
+    )
+    output, said = warnings_of(source, "out.fits")
+    assert said == "its other HDUs (DQ), FITS cards (DATAMAX) can't be carried over"
+    with fits.open(output) as units:
+        units.verify("exception")
+        header = units["SCI"].header
+        assert (units[0].header["TELESCOP"], header["OBJECT"], list(header["HISTORY"])) == ("Lick", "M42", ["flat"])
+        assert (header["XPIXSZ"], header["DATASEC"], header["MAGZERO"]) == (
+            1.9,
+            "[5:88,1:72]",
+            pytest.approx(21.505, 1e-4),
+        )
+        assert_array_equal(units["SCI"].data, twin(scene(dtype="u2")))
+    assert "FITS header and WCS" in warnings_of(source)[1]
+
+
+def test_cubes_and_colour(source):
+    fits.writeto(source, stack(1, 2))
+    assert_array_equal(fits.getdata(enlarge(source, "cube.fits")), decoded(enlarge(source)).reshape(1, 2, 72, 88))
+    photo = enlarge(saved(source.with_suffix(".png"), scene(36, 44, 3)), "photo.fits")
+    assert_array_equal(fits.getdata(photo), twin(scene(36, 44, 3)).transpose(2, 0, 1))
+
+
+def test_a_kernel_may_be_fits(source):
+    fits.writeto(source, KERNEL[:, 1:])
+    assert_allclose(read_kernel(source), KERNEL[:, 1:] / KERNEL[:, 1:].sum(), atol=1e-8)
+
+
+def test_what_cannot_be_read_says_why(source, monkeypatch):
+    for pixels, cards, length, cause in [
+        (np.ones(9), {}, None, "holds no image"),
+        (scene(), {"BAYERPAT": "RGGB"}, None, "debayer it first"),
+        (scene(), {}, 4000, "ends early"),
+    ]:
+        fits.writeto(source, pixels, fits.Header(cards), overwrite=True)
+        source.write_bytes(source.read_bytes()[:length])
+        with pytest.raises(FileError, match=cause):
+            open_source(source)
+    monkeypatch.setitem(sys.modules, "astropy", None)
+    with pytest.raises(FileError, match=r"\[fits\] extra: pip install astropy"):
+        open_source(source)
