@@ -55,6 +55,7 @@ def test_images_are_found_by_content_and_all_else_is_named(command, known):
         "fastsr: in/._A.PNG: passed over: it is hidden",
         "fastsr: in/b é.tif.ovr: passed over: it belongs to b é.tif",
         "fastsr: warning: in/older: passed over: it is a subfolder (--recursive enters it)",
+        "fastsr: warning: in/b é.tif: as TIFF, it loses its overviews (pyramid)",
         "fastsr: 3 done, 0 already done, 0 failed, 4 passed over",
     ]
 

@@ -61,7 +61,7 @@ def test_an_input_lost_in_mid_job_is_the_one_blamed(tmp_path, output):
 def test_a_disk_that_takes_no_more(tmp_path, output, known):
     import resource
 
-    source = saved(tmp_path / "in.tif", np.tile(scene(100, 100, dtype=np.uint16), (6, 6)))
+    source = saved(tmp_path / "in.tif", scene(600, 600, dtype=np.uint16))
     before = source.read_bytes()
 
     def limit():
@@ -102,7 +102,7 @@ def test_what_a_kill_leaves_is_no_image_and_the_next_run_clears_it(tmp_path, out
     process.communicate()
     (left,) = tmp_path.glob(".*.partial")
     assert output.read_bytes() == EARLIER
-    with pytest.raises(FileError, match="not a PNG, JPEG, TIFF"):
+    with pytest.raises(FileError, match="not an image in a known format"):
         open_source(left)
     assert np.array_equal(decoded(enlarge(saved(tmp_path / "in.tif", scene()), overwrite=True)), twin(scene()))
     assert names(tmp_path) == ["in.tif", "out.tif"]

@@ -71,6 +71,7 @@ def encode_jpegxl(pixels: np.ndarray, metadata: Metadata, quality: int | None) -
     """A JPEG XL in sRGB, which is lossless unless it has a quality."""
     setting = {"lossless": True, "effort": 3} if quality in (None, 100) else {"level": quality, "lossless": False}
     photometric = "gray" if pixels.shape[2] < 3 else "rgb"
+    pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels  # the binding would take the rows for frames
     whole = imagecodecs.jpegxl_encode(pixels, photometric=photometric, usecontainer=True, numthreads=1, **setting)
     record = exif_record.write(metadata)
     described = {b"Exif": record and bytes(4) + record, b"xml ": metadata.xmp}
