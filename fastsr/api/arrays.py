@@ -14,6 +14,7 @@ import numpy as np
 from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.job.sizing.kernels import output_kernel, solver_options
 from fastsr.options import Options, check_threads
+from fastsr.options.checks import check_kernel_count
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
@@ -213,6 +214,7 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     sizing = Sizing(arguments["scale"], arguments["size"])
     given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
     grid = Grid.of(given.raster.shape, sizing)
+    check_kernel_count(options.kernel, given.raster.shape[2] - given.layout.alpha)
     if out is not None:
         given.check_out(out, grid.large)
     with runtime.threads(check_threads(arguments["threads"])):

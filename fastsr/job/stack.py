@@ -13,6 +13,7 @@ from fastsr.io.source import Source
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.sizing.kernels import output_kernel, solver_options
 from fastsr.options import Options
+from fastsr.options.checks import check_kernel_count
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.probes import take_probes
@@ -51,8 +52,7 @@ class Plan:
             axis = source.axes.index("C")
             count = source.stack[axis]
             owners = np.arange(len(source.planes)) // math.prod(source.stack[axis + 1 :]) % count
-            if given is not None and len(given) != count:
-                raise ValueError(f"there are {len(given)} kernels for {count} channels")
+        check_kernel_count(given, count if count > 1 else source.planes[0].shape[2] - source.layout.alpha)
 
         def channel(index: int) -> _Channel:
             def tick(stage: str, done: int, total: int) -> object:

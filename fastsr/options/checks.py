@@ -12,6 +12,7 @@ import numpy as np
 
 MAX_SCALE = 8
 MAX_GIVEN_KERNEL = 511
+NO_3D_PSF = "a 3-D PSF is not supported, since each plane is restored alone: give its plane of focus"
 
 
 def check_whole(name: str, value: Any, low: float, high: float) -> int:
@@ -56,7 +57,18 @@ def check_kernels(kernels: Any) -> np.ndarray:
     if isinstance(kernels, str | os.PathLike):
         raise TypeError("the kernel must be an array: fastsr.read_kernel reads one from a file")
     taps = np.asarray(kernels)
-    return np.stack(list(map(check_kernel, taps))) if taps.ndim == 3 and len(taps) else check_kernel(taps)
+    if taps.ndim != 3 or not len(taps):
+        return check_kernel(taps)
+    try:
+        return np.stack(list(map(check_kernel, taps)))
+    except ValueError as error:
+        raise ValueError(f"{error}, in a stack of {len(taps)}; {NO_3D_PSF}") from None
+
+
+def check_kernel_count(kernels: np.ndarray | None, channels: int) -> None:
+    """Refuse a stack that has neither one kernel, nor one for each channel."""
+    if kernels is not None and kernels.ndim == 3 and len(kernels) not in (1, channels):
+        raise ValueError(f"there are {len(kernels)} kernels for {channels} channel{'s' * (channels > 1)}; {NO_3D_PSF}")
 
 
 @np.errstate(all="ignore")
@@ -66,7 +78,8 @@ def check_kernel(kernel: Any) -> np.ndarray:
     if taps.dtype.kind not in "buif":
         raise TypeError(f"the kernel must hold real numbers, not {taps.dtype}")
     if taps.ndim != 2 or taps.size == 0:
-        raise ValueError(f"the kernel must have rows and columns, not shape {taps.shape}")
+        hint = f"; {NO_3D_PSF}" if taps.ndim > 2 else ""
+        raise ValueError(f"the kernel must have rows and columns, not shape {taps.shape}{hint}")
     if max(taps.shape) > MAX_GIVEN_KERNEL:
         raise ValueError(
             f"the kernel is {taps.shape[0]} × {taps.shape[1]}, past the limit of {MAX_GIVEN_KERNEL} a side"

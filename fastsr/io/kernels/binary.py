@@ -14,6 +14,7 @@ from fastsr.errors import FastsrWarning
 from fastsr.io.errors import FileError, OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
 from fastsr.options import MAX_GIVEN_KERNEL
+from fastsr.options.checks import NO_3D_PSF
 
 Shape = tuple[int, ...]
 
@@ -67,6 +68,8 @@ def read_picture(path: Path) -> np.ndarray:
         source = open_source(path, PROGRAM_BYTES + 4 * MOST_TAPS)
     except OverBudget:
         raise FileError(path, f"the image is far past a kernel's limit of {MAX_GIVEN_KERNEL} a side") from None
+    if (depth := dict(zip(source.axes, source.stack, strict=True)).get("Z", 1)) > 1:
+        raise FileError(path, f"it has {depth} slices in depth, and {NO_3D_PSF}; a stack needs its kernels as channels")
     rows, cols, channels = source.planes[0].shape
     _check_shape(path, (len(source.planes) * channels, rows, cols))
     pixels = np.stack([plane[:, :] for plane in source.planes]).astype(np.float64)
@@ -112,7 +115,7 @@ def _check_shape(path: Path, shape: Shape) -> None:
         sides = " × ".join(map(str, shape[-2:]))
         raise FileError(path, f"the kernel is {sides}, past the limit of {MAX_GIVEN_KERNEL} a side")
     if math.prod(shape) > MOST_TAPS:
-        raise FileError(path, f"the stack has {math.prod(shape)} taps, past the limit of {MOST_TAPS}")
+        raise FileError(path, f"the stack has {math.prod(shape)} taps, past the limit of {MOST_TAPS}; {NO_3D_PSF}")
 
 
 def _choose(path: Path, shapes: dict[str, Shape]) -> str:

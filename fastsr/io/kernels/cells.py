@@ -29,6 +29,9 @@ def is_number(cell: str) -> bool:
 
 def to_numbers(rows: list[Row]) -> np.ndarray:
     """The table as a matrix, or a `ValueError` that names the line at fault."""
+    for column, cells in enumerate(zip(*(row.cells for row in rows), strict=False), 1):
+        if not any(cells):
+            raise ValueError(f"column {column} of its table is empty: fill it, with 0 for no blur, or delete it")
     for row in rows:
         for cell in row.cells:
             if not is_number(cell):

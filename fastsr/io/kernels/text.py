@@ -16,6 +16,8 @@ _COMMENT = re.compile(r"""^\s*["']?(%|//|sep=).*|#(?![A-Z/]+\d?[!?]|N/A).*""")  
 _LITERAL = re.compile(r"[^\[\]]*?(\[[\s\[]*[-+.]*\d[-+.,;\d\seE\[\]]*\])[^\[\]]*")
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _PLAIN = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_FILLER = r"""[,;\t "']"""
+_BLANK = f"{_FILLER}+"  # a run of empty cells
 Lines = list[tuple[int, str]]
 
 
@@ -56,13 +58,43 @@ def parse_kernels(text: str) -> np.ndarray:
         if _NEXT_KERNEL.match(line):
             blocks.append([])
         blocks[-1].append((number, _COMMENT.sub("", line)))
-    tables = [table for lines in blocks for table in _literal(lines) or [_table(lines)] if table]
-    kernels = [to_numbers(_body(table)) for table in tables]
+    kernels = [kernel for lines in blocks for kernel in _kernels(lines)]
     if not kernels:
         raise ValueError("holds no table of numbers")
     if len({kernel.shape for kernel in kernels}) > 1:
         raise ValueError("its kernels differ in size")
     return np.stack(kernels)
+
+
+def _kernels(lines: Lines) -> list[np.ndarray]:
+    if tables := _literal(lines):
+        return [to_numbers(_body(table)) for table in tables if table]
+    if not (table := _table(lines)):
+        return []
+    rows = _body(table)
+    kernel = to_numbers(rows)
+    _check_blanks(kernel.shape, dict(lines), [row.line for row in rows])
+    return [kernel]
+
+
+def _check_blanks(shape: tuple[int, ...], lines: dict[int, str], taken: list[int]) -> None:
+    """Empty rows and columns are mostly a spreadsheet's margins. Refuse them if the shape says that they held taps."""
+
+    def empty_cells(pattern: str) -> int:
+        return min(len(re.findall("[,;\t]", "".join(re.findall(pattern, lines[line])[:1]))) for line in taken)
+
+    def lacking(side: int, other: int, blanks: int) -> bool:
+        """Kernels are square, or else have sides that are both odd or both even."""
+        return blanks > 0 and min(shape) > 1 and (side < other <= side + blanks or (side - other) % 2 == 1)
+
+    rows, cols = shape
+    advice = f"which leaves {rows} × {cols} taps: fill it, with 0 for no blur, or delete it"
+    before, after = empty_cells(rf"^{_BLANK}"), empty_cells(rf"(?<!{_FILLER}){_BLANK}$")
+    if lacking(cols, rows, before + after):
+        raise ValueError(f"the {'last' if after else 'first'} column is empty, {advice}")
+    blank = [number for number, line in lines.items() if re.fullmatch(_BLANK, line) and re.search("[,;\t]", line)]
+    if lacking(rows, cols, len(blank)):
+        raise ValueError(f"line {blank[0]} is an empty row, {advice}")
 
 
 def _literal(lines: Lines) -> list[list[Row]]:

@@ -12,7 +12,7 @@ import scipy.sparse
 import tifffile
 from PIL import Image
 
-from fastsr import FastsrWarning, FileError, read_kernel, write_kernel
+from fastsr import FastsrWarning, FileError, read_kernel, reconstruct, upscale_file, write_kernel
 from fastsr.io.kernels import check_kernel_destination
 
 COUNTS = np.array([[0, 10, 20, 0], [30, 250, 90, 5], [0, 60, 15, 20]], np.uint8)
@@ -140,6 +140,29 @@ def test_pictures_of_kernels_are_not_taken_quietly(tmp_path):
     Image.fromarray(255 - np.pad(COUNTS, 1)).save(tmp_path / "inked.png")
     with pytest.warns(FastsrWarning, match="dark on white"):
         read_kernel(tmp_path / "inked.png")
+
+
+def test_a_3d_psf_is_refused_as_such(tmp_path):
+    volume = np.stack([COUNTS // 2, COUNTS, COUNTS // 2]).astype(np.float32)
+    tifffile.imwrite(tmp_path / "slices.tif", volume, imagej=True, metadata={"axes": "ZYX"})
+    refused(tmp_path / "slices.tif", "3 slices in depth, and a 3-D PSF is not supported")
+    np.save(tmp_path / "padded.npy", np.pad(volume, 1))
+    refused(tmp_path / "padded.npy", "all zero, in a stack of 5; a 3-D PSF")
+    np.save(tmp_path / "stains.npy", np.stack([volume, volume]))
+    refused(tmp_path / "stains.npy", "a 3-D PSF")
+
+    np.save(tmp_path / "bare.npy", volume)
+    tifffile.imwrite(tmp_path / "in.tif", np.zeros((3, 20, 20), np.uint8), imagej=True, metadata={"axes": "ZYX"})
+    with pytest.raises(ValueError, match="3 kernels for 1 channel; a 3-D PSF"):
+        upscale_file(tmp_path / "in.tif", tmp_path / "out.tif", 2, kernel=tmp_path / "bare.npy")
+    with pytest.raises(ValueError, match="3 kernels for 1 channel; a 3-D PSF"):
+        reconstruct(np.zeros((20, 20)), volume, 2)
+
+
+def test_the_channels_of_an_imagej_file_are_a_stack(tmp_path):
+    stack = np.stack([TAPS, TAPS[::-1]]).astype(np.float32)
+    tifffile.imwrite(tmp_path / "k.tif", stack, imagej=True, metadata={"axes": "CYX"})
+    assert_taps(tmp_path / "k.tif", stack)
 
 
 class Toucher:
