@@ -24,7 +24,9 @@ class Format:
 _BRANDS = rb"....ftyp(?:....){0,12}?"  # the main brand, and those that the file is compatible with
 FILE_FORMATS = {
     "PNG": Format((".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png.reader", "png.writer:PngWriter"),
-    "JPEG": Format((".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "photo.pillow"),
+    "JPEG": Format(
+        (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "photo.pillow", "photo.jpeg_writer:JpegWriter"
+    ),
     "TIFF": Format(
         (".tif", ".tiff", ".btf", ".tf2", ".tf8"), rb"II[*+]\0|MM\0[*+]", "tiff.reader", "tiff.writer:TiffWriter"
     ),

@@ -89,7 +89,8 @@ class Job:
         """Enlarge the image at `path`, or only find its kernel. `written` hears of each output as it gets its name."""
         to_zarr = outputs.image is not None and is_zarr(outputs.image)
         self._check(path, outputs, to_zarr)
-        stored = open_source(path, self.max_memory)
+        with runtime.threads(self.threads):
+            stored = open_source(path, self.max_memory)
         source, grid = self._as_told(stored), Grid.of(stored.planes[0].shape, self.sizing)
         writer = None
         if outputs.image is not None and not to_zarr:

@@ -49,6 +49,14 @@ def test_each_format_is_written_and_read(tmp_path, suffix, loss, shape):
     assert (open_source(output).layout.alpha, estimate_pixels(output)) == (shape[2:] == (4,), 70 * 86)
 
 
+@pytest.mark.parametrize("quality", [None, 80])
+@pytest.mark.parametrize("suffix", ["avif", "jxl", "jp2"])
+def test_a_codecs_threads_change_no_byte(tmp_path, suffix, quality):
+    source = enlarge(saved(tmp_path / "in.png", scene(150, 290, 3)), f"small.{suffix}", 1, quality=quality)
+    one, three = (enlarge(source, f"{count}.{suffix}", threads=count, quality=quality) for count in (1, 3))
+    assert one.read_bytes() == three.read_bytes()
+
+
 @pytest.mark.parametrize("suffix", ["heic", "avif", "jxl", "jp2"])
 def test_metadata_goes_in_and_comes_out(tmp_path, suffix):
     packet = b'<x:xmpmeta><rdf:Description tiff:ImageWidth="%d"/></x:xmpmeta>'

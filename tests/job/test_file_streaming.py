@@ -129,7 +129,7 @@ def test_a_given_tile_overrides_the_limit_s_choice(tmp_path):
         ("in.png", {}, "out.tif", "PNG can only be read whole"),
         ("in.jpg", {}, "out.tif", "JPEG can only be read whole"),
         ("in.tif", {"compression": "zstd", "rowsperstrip": 6000}, "out.tif", "input must be held .* tiled TIFF"),
-        ("in.tif", {"compression": "zstd"}, "out.jpg", "output must be held .* a TIFF output would stream"),
+        ("in.tif", {"compression": "zstd"}, "out.webp", "output must be held .* a TIFF output would stream"),
     ],
 )
 def test_what_cannot_stream_is_refused_at_once_with_the_reason(tmp_path, name, storage, output, cause):

@@ -21,6 +21,7 @@ from fastsr.io.photo import boxes, pillow
 from fastsr.io.photo.decoded import photo_source, widened
 from fastsr.io.source import Source
 from fastsr.io.views import straightened
+from fastsr_kernels.runtime import thread_count
 
 _DECODER_COPIES = 4  # of the decoded image, held at once
 _USUAL_QUALITY = 90
@@ -68,7 +69,7 @@ def _read_avif(path: Path, max_memory: int) -> Source:
     if (orientation := exif.orientation(shown.exif)) != exif.orientation(metadata.exif):
         metadata = replace(metadata, exif=exif.with_orientation(metadata.exif, orientation))
     metadata = metadata.losing(["cropping"] if sorted(size) != sorted(container.size) else [])
-    pixels = imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1)
+    pixels = imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=thread_count())
     return photo_source(path, [widened(pixels, container.info["bit_depth"])], metadata, tone="srgb")
 
 

@@ -24,6 +24,7 @@ from fastsr.io.photo.decoded import widened
 from fastsr.io.source import Source
 from fastsr.io.target import Target
 from fastsr.pixels.raster import Layout
+from fastsr_kernels.runtime import thread_count
 
 _UUIDS = {
     "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"),
@@ -53,7 +54,7 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
     # Given the boxes, the decoder would apply a profile, and it is the stored values that are wanted.
     data = found[b"jp2c"] if metadata.icc and b"pclr" not in header else boxes.mapped(path)
     try:
-        pixels = np.atleast_3d(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=1))
+        pixels = np.atleast_3d(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=thread_count()))
     except NotImplementedError as error:
         raise FileError(path, f"this kind of JPEG 2000 is not supported ({error}): save it as TIFF") from None
     space, channels = int.from_bytes(colour[3:7]) if colour[:1] == b"\1" else None, pixels.shape[2]
@@ -124,7 +125,13 @@ def encode_jpeg2000(pixels: np.ndarray, metadata: Metadata, target: Target) -> b
         bits = max(int(limits[1]), int(pixels.max())).bit_length()
     rgb = target.source.layout.channels == "rgb" or target.source.cmyk
     level = None if quality in (None, 100) else round(_ERROR_DB[0] + _ERROR_DB[1] * (quality or 0))
-    setting = {"bitspersample": bits, "reversible": level is None, "mct": rgb, "planar": False, "numthreads": 1}
+    setting = {
+        "bitspersample": bits,
+        "reversible": level is None,
+        "mct": rgb,
+        "planar": False,
+        "numthreads": thread_count(),
+    }
     codestream = imagecodecs.jpeg2k_encode(pixels, level, codecformat="j2k", **setting)
     if target.path.suffix.lower() in CODESTREAM_SUFFIXES:
         return codestream

@@ -17,6 +17,7 @@ from fastsr.io.photo.decoded import photo_source, widened
 from fastsr.io.photo.jpegxl_header import Header, read_header
 from fastsr.io.source import Source
 from fastsr.io.views import straightened
+from fastsr_kernels.runtime import thread_count
 
 _STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"free")
 _HEADER_BYTES = 1 << 16
@@ -37,7 +38,9 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
         raise FileError(path, "a JPEG XL with channels beyond colour and alpha is not supported: save it as TIFF")
     peak = header.rows * header.cols * (3 + header.alpha) * _DECODER_BYTES
     check_loadable(path, kind, header.rows, header.cols, peak, max_memory)
-    pixels = widened(imagecodecs.jpegxl_decode(path.read_bytes(), 0, keeporientation=True, numthreads=1), header.bits)
+    pixels = widened(
+        imagecodecs.jpegxl_decode(path.read_bytes(), 0, keeporientation=True, numthreads=thread_count()), header.bits
+    )
     if header.premultiplied:
         pixels = straightened(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max, pixels)
     lost = [boxes.name_of(name) for name in found if name not in (*_STRUCTURE, b"Exif", b"xml ")]
@@ -72,7 +75,9 @@ def encode_jpegxl(pixels: np.ndarray, metadata: Metadata, quality: int | None) -
     setting = {"lossless": True, "effort": 3} if quality in (None, 100) else {"level": quality, "lossless": False}
     photometric = "gray" if pixels.shape[2] < 3 else "rgb"
     pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels  # the binding would take the rows for frames
-    whole = imagecodecs.jpegxl_encode(pixels, photometric=photometric, usecontainer=True, numthreads=1, **setting)
+    whole = imagecodecs.jpegxl_encode(
+        pixels, photometric=photometric, usecontainer=True, numthreads=thread_count(), **setting
+    )
     record = exif_record.write(metadata)
     described = {b"Exif": record and bytes(4) + record, b"xml ": metadata.xmp}
     return whole + b"".join(boxes.box(name, body) for name, body in described.items() if body)

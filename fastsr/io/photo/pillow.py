@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import importlib
 import struct
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+import imagecodecs
 import numpy as np
 from PIL import Image
 
@@ -62,11 +64,29 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
         metadata = _metadata(path, kind, image)
         if kind == "GIF" or getattr(image, "n_frames", 1) > 1:
             return read_animation(path, kind, metadata, max_memory)
-        pixels = np.empty((rows, cols, channels), np.uint8)
-        for top in range(0, rows, _BAND_ROWS):  # converting the whole image at once would make two more copies
-            band = image.crop((0, top, cols, min(rows, top + _BAND_ROWS))).convert(mode)
-            pixels[top : top + _BAND_ROWS] = np.atleast_3d(np.asarray(band))
+        pixels = _plain_jpeg(path, mode) if kind == "JPEG" else None
+        if pixels is None:
+            pixels = _in_bands(image, mode)
         return photo_source(path, [pixels], metadata, cmyk=mode == "CMYK", tone=None if kind == "BMP" else "srgb")
+
+
+def _plain_jpeg(path: Path, mode: str) -> np.ndarray | None:
+    """Pillow's pixels in half its time, if the file is whole and usual: this decoder would pad a truncated one."""
+    data = path.read_bytes()
+    if mode in ("L", "RGB") and segments.image_end(data):
+        with suppress(imagecodecs.Jpeg8Error):
+            return imagecodecs.jpeg8_decode(data, outcolorspace="gray" if mode == "L" else "rgb")
+    return None
+
+
+def _in_bands(image: Image.Image, mode: str) -> np.ndarray:
+    """Converting the whole image at once would make two more copies."""
+    cols, rows = image.size
+    pixels = np.empty((rows, cols, Image.getmodebands(mode)), np.uint8)
+    for top in range(0, rows, _BAND_ROWS):
+        band = image.crop((0, top, cols, min(rows, top + _BAND_ROWS))).convert(mode)
+        pixels[top : top + _BAND_ROWS] = np.atleast_3d(np.asarray(band))
+    return pixels
 
 
 def read_animation(path: Path, kind: str, metadata: Metadata, max_memory: int) -> Source:

@@ -27,7 +27,7 @@ _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")  # of the end, or of a se
 
 def read_into(metadata: Metadata, image: Any, data: bytes) -> Metadata:
     """`metadata` with the file's IPTC and all its comments, and with the names of what can't be carried over."""
-    resources, rest = image.info.get("photoshop", {}), data[_end(data) :]
+    resources, rest = image.info.get("photoshop", {}), data[image_end(data) or len(data) :]
     comments = [body.decode(errors="replace").strip("\0") for marker, body in image.applist if marker == "COM"]
     lost = [_name(marker, body) for marker, body in image.applist if marker != "COM" and not body.startswith(_READ)]
     if resources.keys() - {_IPTC, *_REPEATED}:
@@ -45,14 +45,14 @@ def _name(marker: str, body: bytes) -> str:
     return next((name for start, name in _NAMES.items() if body.startswith(start)), unknown)
 
 
-def _end(data: bytes) -> int:
-    """Where the first image ends. Segments are stepped over, since one may hold a whole thumbnail."""
+def image_end(data: bytes) -> int | None:
+    """Where the first image ends, if it does. Segments are stepped over, since one may hold a whole thumbnail."""
     position = 2
     while found := _MARKER.search(data, position):
         if found[0] == b"\xff\xd9":
             return found.end()
         position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-    return len(data)
+    return None
 
 
 def photoshop_segment(iptc: bytes) -> bytes:

@@ -19,13 +19,12 @@ from fastsr.io.photo.segments import photoshop_segment
 from fastsr.io.target import Target
 
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "JPEG": {"quality": 95, "subsampling": 0},
     "WebP": {"lossless": True, "exact": True, "method": 1, "quality": 10},
     "AVIF": {"quality": 90, "subsampling": "4:4:4", "speed": 8, "max_threads": 1},
     "GIF": {"disposal": 2},
 }
 # For each pixel, besides our array and the encoded file.
-_ENCODER_BYTES = {"JPEG": 4, "WebP": 28, "BMP": 8, "GIF": 24, "AVIF": 120, "HEIC": 120, "JPEG XL": 60, "JPEG 2000": 40}
+_ENCODER_BYTES = {"WebP": 28, "BMP": 8, "GIF": 24, "AVIF": 120, "HEIC": 120, "JPEG XL": 60, "JPEG 2000": 40}
 _BMP_RESOLUTION = 38  # where the header has it
 _MOST_JFIF_DPI = 65_535
 
@@ -58,10 +57,7 @@ class WholeWriter:
 
     def finish(self, file: IO[bytes]) -> None:
         kind, quality, pixels = self.target.kind, self.target.quality, self._frames[0]
-        metadata = self.metadata
-        if metadata.resolution and kind != "BMP" and not _has_own_resolution(kind, metadata):
-            stated = exif.resolution_tags(metadata.resolution, metadata.resolution_unit)
-            metadata = replace(metadata, exif=metadata.exif | stated)
+        metadata = _with_resolution(self.metadata, kind)
         if kind == "BMP":
             file.write(_bmp(pixels, metadata))
         elif kind == "HEIC":
@@ -77,7 +73,14 @@ class WholeWriter:
 
             file.write(encode_jpeg2000(pixels, metadata, self.target))
         else:
-            file.write(_with_pillow(self._frames, metadata, kind, quality))
+            file.write(encode_with_pillow(self._frames, self.metadata, kind, quality))
+
+
+def _with_resolution(metadata: Metadata, kind: str) -> Metadata:
+    """`metadata` with its resolution in its EXIF, if the format has no other place for it."""
+    if not metadata.resolution or kind == "BMP" or _has_own_resolution(kind, metadata):
+        return metadata
+    return replace(metadata, exif=metadata.exif | exif.resolution_tags(metadata.resolution, metadata.resolution_unit))
 
 
 def _has_own_resolution(kind: str, metadata: Metadata) -> bool:
@@ -88,12 +91,13 @@ def _has_own_resolution(kind: str, metadata: Metadata) -> bool:
     return kind == "JPEG 2000" or (kind == "JPEG" and whole)
 
 
-def _with_pillow(frames: list[np.ndarray], metadata: Metadata, kind: str, quality: int | None) -> memoryview:
+def encode_with_pillow(frames: list[np.ndarray], metadata: Metadata, kind: str, quality: int | None) -> memoryview:
+    """A whole JPEG, WebP, AVIF or GIF file."""
     mode = ("L", "LA", "RGB", "CMYK" if kind == "JPEG" else "RGBA")[frames[0].shape[2] - 1]
     images = [Image.frombuffer(mode, frame.shape[1::-1], frame, "raw", mode, 0, 1) for frame in frames]
     if kind == "GIF" and mode.endswith("A"):
         images = list(map(_with_clear_colour, images))
-    settings, encoded = _SETTINGS[kind] | _described(metadata, kind), io.BytesIO()
+    settings, encoded = _SETTINGS.get(kind, {}) | _described(_with_resolution(metadata, kind), kind), io.BytesIO()
     if quality is not None:
         settings |= {"quality": quality} | ({"lossless": False, "method": 4} if kind == "WebP" else {})
     if kind == "AVIF" and mode == "L":
