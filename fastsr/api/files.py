@@ -57,7 +57,8 @@ def upscale_file(
     channels, nodata : optional
         By default, what the file says.
     quality : int, optional
-        From 1 to 100, for a format that can be lossy. By default, JPEG has 95 and WebP is lossless.
+        From 1 to 100, for a format that can be lossy. By default, JPEG has 95, HEIC and AVIF have 90, and the
+        others are lossless.
     max_memory : int or str, optional
         The most resident memory for the job and for Python with fastsr loaded, in bytes or as text such as "1G". By
         default, the machine's or the container's.

@@ -97,7 +97,7 @@ def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
     if image:
         add("-r", "--recursive", action="store_true", help="enter subfolders, and mirror them in the output folder")
         add("--format", choices=_FORMATS, help="of what is written to a folder or to - (default: that of each input)")
-        add("--quality", type=int, metavar="N", help="1 to 100, for lossy formats (default: JPEG 95, WebP lossless)")
+        add("--quality", type=int, metavar="N", help="1 to 100 (default: JPEG 95, HEIC and AVIF 90, else lossless)")
         add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
         add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
     add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")
