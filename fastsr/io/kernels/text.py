@@ -83,17 +83,17 @@ def _check_blanks(shape: tuple[int, ...], lines: dict[int, str], taken: list[int
     def empty_cells(pattern: str) -> int:
         return min(len(re.findall("[,;\t]", "".join(re.findall(pattern, lines[line])[:1]))) for line in taken)
 
-    def lacking(side: int, other: int, blanks: int) -> bool:
-        """Kernels are square, or else have sides that are both odd or both even."""
-        return blanks > 0 and min(shape) > 1 and (side < other <= side + blanks or (side - other) % 2 == 1)
+    def lacking(side: int, other: int, blanks: int, telling: int) -> bool:
+        """Kernels are mostly square, or else have sides that are both odd or both even."""
+        return blanks > 0 and min(shape) > 1 and (side < other <= side + telling or (side - other) % 2 == 1)
 
     rows, cols = shape
     advice = f"which leaves {rows} × {cols} taps: fill it, with 0 for no blur, or delete it"
     before, after = empty_cells(rf"^{_BLANK}"), empty_cells(rf"(?<!{_FILLER}){_BLANK}$")
-    if lacking(cols, rows, before + after):
+    if lacking(cols, rows, before + after, before + after):
         raise ValueError(f"the {'last' if after else 'first'} column is empty, {advice}")
     blank = [number for number, line in lines.items() if re.fullmatch(_BLANK, line) and re.search("[,;\t]", line)]
-    if lacking(rows, cols, len(blank)):
+    if lacking(rows, cols, len(blank), sum(taken[0] < line < taken[-1] for line in blank)):  # sheets often end in some
         raise ValueError(f"line {blank[0]} is an empty row, {advice}")
 
 
