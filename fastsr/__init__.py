@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fastsr.errors import Cancelled, FastsrWarning
     from fastsr.io.errors import FileError
     from fastsr.io.kernels import convert_kernel, read_kernel, write_kernel
+    from fastsr.options.field import KernelField
     from fastsr.presets import PaperPreset, RobustPreset
 
 __version__ = "0.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "Cancelled",
     "FastsrWarning",
     "FileError",
+    "KernelField",
     "PaperPreset",
     "Result",
     "RobustPreset",
@@ -38,6 +40,7 @@ _HOMES = {
     "api.files": ("Summary", "upscale_file"),
     "io.errors": ("FileError",),
     "io.kernels": ("convert_kernel", "read_kernel", "write_kernel"),
+    "options.field": ("KernelField",),
     "presets": ("PaperPreset", "RobustPreset"),
 }
 

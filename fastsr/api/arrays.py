@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from fastsr.job.sizing.grid import Grid, Piece
-from fastsr.job.sizing.kernels import output_kernel, solver_options
+from fastsr.job.sizing.kernels import output_field, output_kernel, solver_options
 from fastsr.options import Options, check_threads
 from fastsr.options.checks import check_kernel_count
+from fastsr.options.field import KernelField
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
@@ -37,9 +38,9 @@ class Result:
     noise : float
         The standard deviation of the input's noise, in its own units.
     confidence : float
-        How far the kernel is trusted, from 0 to 1: 1 / (1 + the dB of PSNR that its error is expected to
-        cost). It is 1 for a kernel that was given.
-    field : optional
+        The chance that the result is good: no worse than a resize, and sharper if the image was blurred. Below 0.5
+        there is a warning. It is 1 for a kernel that was given.
+    field : KernelField or None
         The kernels across the frame, where the blur varies, and otherwise None. `kernel` is then the centre's.
     """
 
@@ -47,7 +48,7 @@ class Result:
     kernel: np.ndarray
     noise: float
     confidence: float
-    field: Any = None
+    field: KernelField | None = None
 
 
 def super_resolve(
@@ -85,7 +86,7 @@ def super_resolve(
         From 1 to 8. Scale 1 deblurs. The output's sides are rounded to whole pixels.
     size : (rows, cols), optional
         The size wanted, in place of a scale. A side that is None keeps the image's proportions.
-    kernel : array, optional
+    kernel : array or KernelField, optional
         The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array.
     kernel_size : int, optional
         The side of the estimated kernel, from 3 to 101 output pixels. By default it follows the image and the blur.
@@ -106,7 +107,7 @@ def super_resolve(
     region : (top, left, height, width), optional
         The crop to estimate the kernel from. By default, the most informative ones.
     blur : {"auto", "uniform", "varying"}
-        Whether one kernel serves the whole frame. A given kernel always does.
+        Whether one kernel serves the whole frame. "auto" uses a field of kernels where that is clearly better.
     tone : {"auto", "linear", "srgb"}
         How the stored values relate to light. With "auto", a given kernel acts on the stored values.
     channel_axis : int, optional
@@ -129,7 +130,7 @@ def super_resolve(
     Warns
     -----
     FastsrWarning
-        If the image says too little about its blur, or a given kernel is far off centre.
+        If the blur was probably missed, or the image says too little about it, or a given kernel is far off centre.
 
     References
     ----------
@@ -162,14 +163,18 @@ def estimate_kernel(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> np.ndarray:
-    """Find the blur of a small image. The arguments are those of `super_resolve`.
+    """Find one kernel for the whole of a small image. The arguments are those of `super_resolve`.
 
     Returns
     -------
     ndarray
         A float32 kernel on the output grid: non-negative, with unit sum, and with its centroid at the array's centre.
     """
-    options, sizing, progress = Options.among(locals()), Sizing(scale, size), check_progress(progress)
+    options, sizing, progress = (
+        Options.among(locals() | {"blur": "uniform"}),
+        Sizing(scale, size),
+        check_progress(progress),
+    )
     given = view(image, channel_axis, channels, nodata)
     grid = Grid.of(given.raster.shape, sizing)
     with runtime.threads(check_threads(threads)):
@@ -220,7 +225,8 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     with runtime.threads(check_threads(arguments["threads"])):
         recipe = survey(given.raster, given.layout, solver_options(options, grid), progress)
         large = _enlarge(given, recipe, grid, out, progress)
-    return Result(large, output_kernel(recipe.kernels, options, grid), recipe.noise, recipe.confidence)
+    kernel, field = output_kernel(recipe.kernels, options, grid), output_field(recipe.field, options, grid)
+    return Result(large, kernel, recipe.noise, recipe.confidence, field)
 
 
 def _enlarge(given: View, recipe: Recipe, grid: Grid, out: np.ndarray | None, progress: Progress | None) -> Any:

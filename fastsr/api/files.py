@@ -52,7 +52,7 @@ def upscale_file(
         An image file, recognised by its content, or a Zarr store.
     destination : path
         Its suffix chooses the format. It appears only when it is whole.
-    kernel : array or path, optional
+    kernel : array, KernelField or path, optional
         The blur, if it is known, or a file that `read_kernel` reads.
     channels, nodata : optional
         By default, what the file says.
@@ -63,7 +63,7 @@ def upscale_file(
         The most resident memory for the job and for Python with fastsr loaded, in bytes or as text such as "1G". By
         default, the machine's or the container's.
     save_kernel : path, optional
-        Where to write the kernel.
+        Where to write the kernel. A name that ends in .npz gets the whole field, where the blur varies.
     report : path, optional
         Where to write a picture of bicubic, the result and the kernel.
     scheduler : str, optional

@@ -46,9 +46,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
     estimate.add_argument("input", metavar="IN", help="an image, or - for standard input")
-    estimate.add_argument("output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat")
+    estimate.add_argument(
+        "output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat; or .npz, which can hold a field"
+    )
     _add_sizing(estimate)
-    _add_options(estimate, Step.ESTIMATE)
+    _add_options(estimate, Step.ESTIMATE | Step.BLIND)
     _add_files(estimate, image=False)
     _add_running(estimate, memory=True)
 

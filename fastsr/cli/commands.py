@@ -16,7 +16,7 @@ from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
 from fastsr.guides.storage import read_model
 from fastsr.io.atomic import check_distinct
 from fastsr.io.errors import FileError
-from fastsr.io.kernels import convert_kernel, read_kernel
+from fastsr.io.kernels import convert_kernel, holds_field, read_kernel
 from fastsr.io.source import Source
 from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
@@ -24,6 +24,7 @@ from fastsr.job.report import check_report_destination, write_report
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
 from fastsr.options import Options, check_scale, check_threads
+from fastsr.options.field import KernelField
 from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import view
 from fastsr_kernels import runtime
@@ -93,6 +94,8 @@ def _outputs(arguments: Namespace, source: Path, image: Path, inside: Path = Pat
 
 
 def _estimate(arguments: Namespace, console: Console) -> int:
+    if arguments.blur == "auto" and not holds_field(arguments.output):
+        arguments.blur = "uniform"
     job, output = _job(arguments), Path(arguments.output)
     with piped_in(arguments.input, console) as source, Outcome(console, source, output) as outcome:
         outputs = Outputs(kernel=output, report=listing.named_for(source, arguments.report))
@@ -131,7 +134,9 @@ def _job(arguments: Namespace) -> Job:
     if scale is None and arguments.kernel_convention != "fastsr":
         raise ValueError(f"--kernel-convention {arguments.kernel_convention} needs a --scale that is a whole number")
     if given.get("kernel") is not None:
-        given["kernel"] = convert_kernel(read_kernel(arguments.kernel), scale or 1, source=arguments.kernel_convention)
+        given["kernel"] = blur = read_kernel(arguments.kernel)
+        if not isinstance(blur, KernelField):  # a field is only ever saved in fastsr's convention
+            given["kernel"] = convert_kernel(blur, scale or 1, source=arguments.kernel_convention)
     if arguments.model is not None and arguments.scale is not None:
         read_model(arguments.model, math.ceil(arguments.scale))
     return Job.among(given)

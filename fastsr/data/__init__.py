@@ -10,7 +10,7 @@ FOLDER = Path(__file__).parent
 
 
 def training_photos() -> list[np.ndarray]:
-    """The sharp photos that the shipped models learned from, as grey float32 planes in [0, 1]."""
+    """The sharp photos that the shipped guides learned from, as grey float32 planes in [0, 1]."""
     return [_read(path) / np.float32(255) for path in sorted(FOLDER.glob("photos/*.png"))]
 
 

@@ -2,43 +2,58 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from fastsr.estimate.crop import Crop
-from fastsr.estimate.evidence import believable, lack
+from fastsr.estimate.evidence import lack
 from fastsr.estimate.paper.alternation import estimate_paper
-from fastsr.estimate.robust.alternation import Guess, refine
-from fastsr.estimate.robust.pyramid import stages
-from fastsr.estimate.robust.search import USUAL_EXTENT, Search
+from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.robust.score import Score, score
+from fastsr.estimate.robust.search import LONGEST, Search
 from fastsr.estimate.shaping import centred, gaussian, regridded, width
+from fastsr.estimate.varying.nodes import Field, FieldSearch, Frame
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
+from fastsr.model.camera import Camera, Tone
 from fastsr.model.geometry import resize
-from fastsr.model.network import shipped
-from fastsr.options import MAX_KERNEL_SIZE, Options
-from fastsr.pixels.noise import Statistics
-from fastsr.pixels.planes import filled
+from fastsr.options import MAX_GIVEN_KERNEL, Options
+from fastsr.options.field import KernelField
 from fastsr.presets import PaperPreset, RobustPreset
+from fastsr.solvers.problem import spread
 
 PAPER_SIZE = 31
-WORRYING_LOSS = 3.0  # dB
+LEAST_CONFIDENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A kernel, what its error is expected to cost in dB, and what to warn the user of."""
+    """A kernel, what its error is expected to cost in dB, what to warn the user of, and the camera it goes with.
+
+    `chance` is the chance that the result is good, where an image was scored. Where the blur varies, `kernel` is the
+    centre of `field`.
+    """
 
     kernel: np.ndarray
     loss: float = 0.0
     doubt: str = ""
+    camera: Camera = Camera()  # noqa: RUF009
+    chance: float | None = None
+    field: KernelField | None = None
 
     @property
     def confidence(self) -> float:
-        return 1 / (1 + self.loss)
+        return 1 / (1 + self.loss) if self.chance is None else self.chance
+
+    @property
+    def share(self) -> float:
+        """How much of the restoration is kept. The rest is a plain resize, which is the safe result of a miss."""
+        return 1.0 if self.chance is None or not self.doubt else max(2 * self.chance, 0.5) ** 2
 
 
 def crop_side(options: Options) -> int:
@@ -46,47 +61,98 @@ def crop_side(options: Options) -> int:
     return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale)
 
 
-def estimate(
-    planes: Sequence[np.ndarray], statistics: Statistics, options: Options, tick: Callable[[int, int], None]
-) -> Estimate:
-    """The blur of the crops `planes`, which come most informative first and may hold NaN."""
-    preset, scale = options.parameters, options.scale
-    planes = planes[: preset.crops if isinstance(preset, RobustPreset) else 2]
-    if reason := lack(planes):
-        kernel = gaussian(0.35 * scale, options.kernel_size or 2 * scale + 3)
-        return Estimate(kernel, 9.0, f"the image does not show its blur, since {reason}: a mild kernel is used")
-    if isinstance(preset, PaperPreset):
-        crops = [_crop(plane, np.isfinite(plane), options, scale) for plane in planes]
-        kernel = estimate_paper(crops, scale, options.kernel_size or PAPER_SIZE, preset, tick)
-        loss = _second_opinion(crops[0], statistics.noise, kernel, scale)
-    else:
-        finest = min(scale, 2)  # finer grids would only add frequencies that the input says next to nothing about
-        crops = [_crop(plane, believable(plane), options, finest) for plane in planes]
-        allowed = min((options.kernel_size or MAX_KERNEL_SIZE) * finest / scale, finest * min(planes[0].shape) / 2.5)
-        guess = Search(crops, statistics.noise, finest, max(round(allowed) | 1, 11), preset, tick).run()
-        zoom = scale / guess.zoom
-        size = options.kernel_size or min(math.ceil((width(guess.kernel, 1e-3) + 2) * zoom) | 1, MAX_KERNEL_SIZE)
-        kernel, loss = centred(regridded(guess.kernel, zoom, size), size), guess.loss
-    worry = f"the kernel is uncertain (confidence {1 / (1 + loss):.2f}): look at the result" * (loss > WORRYING_LOSS)
-    return Estimate(kernel, loss, worry)
-
-
-def _crop(plane: np.ndarray, measured: np.ndarray, options: Options, zoom: int) -> Crop:
-    """`plane` with its gaps filled, and its guide at `zoom`."""
-    plane, guide, model = filled(plane, float(plane.sum(where=measured) / (measured.sum() + 1))), options.guide, None
+def guide_maker(options: Options) -> Callable[[np.ndarray], np.ndarray]:
+    """What enlarges a crop into its guide: to the output's grid for the paper, and else to twice the input's."""
+    zoom = options.scale if isinstance(options.parameters, PaperPreset) else min(options.scale, 2)
+    guide, model = options.guide, None
     if options.model is not None:
         kind = read_model(options.model, options.scale).guide
         if guide is None or guide == kind or options.method != kind:  # else the model is the reconstruction's
             guide, model = guide or kind, options.model
     if model is None:
-        return Crop(plane, make_guide(plane, zoom, guide or "anr"), measured)
-    return Crop(plane, resize(make_guide(plane, options.scale, guide or "anr", model), zoom / options.scale), measured)
+        return lambda plane: make_guide(plane, zoom, guide or "anr")
+    return lambda plane: resize(make_guide(plane, options.scale, guide or "anr", model), zoom / options.scale)
 
 
-def _second_opinion(crop: Crop, noise: float, kernel: np.ndarray, scale: int) -> float:
-    """The loss of a kernel from elsewhere: that of one robust step from it, and more the further that step moves."""
-    finest = min(scale, 2)
-    stage = stages(finest, max(min(len(kernel) * finest // scale | 1, 45), USUAL_EXTENT))[-1]
-    [(guess, _)] = refine([crop], noise, Guess(kernel, scale), stage, 1, shipped("blend"))
-    change = regridded(guess.kernel, 1, stage.side) - regridded(kernel, finest / scale, stage.side)
-    return guess.loss + 4 * float(np.abs(change).sum()) ** 2
+def estimate(
+    scene: Scene, frame: Frame, tones: Sequence[Tone], options: Options, tick: Callable[[int, int], None]
+) -> Estimate:
+    """The blur of a scene, whose probes come most informative first. `tones` are as `Search` takes them."""
+    preset, scale, finest = options.parameters, options.scale, min(options.scale, 2)
+    scene = replace(scene, probes=scene.probes[: preset.crops if isinstance(preset, RobustPreset) else 2])
+    if reason := lack([probe.values for probe in scene.probes]):
+        kernel = gaussian(0.35 * scale, options.kernel_size or 2 * scale + 3)
+        doubt = f"the image does not show its blur, since {reason}: a mild kernel is used"
+        return Estimate(kernel, 9.0, doubt, Camera(tones[0]))
+    if isinstance(preset, PaperPreset):
+        kernel = estimate_paper(scene.near(tones[0]), scale, options.kernel_size or PAPER_SIZE, preset, tick)
+        verdict = score(scene, Hypothesis(kernel, scale, Camera(tones[0]), loss=0.5), finest)
+        doubt = f"the kernel is uncertain (confidence {verdict.confidence:.2f}): look at the result"
+        doubt *= verdict.confidence < LEAST_CONFIDENCE
+        return Estimate(kernel, 1 / max(verdict.confidence, 0.05) - 1 + 1e-3, doubt, Camera(tones[0]))
+
+    tones = tones[:1] if scene.statistics.drawn else tones
+    room = (options.kernel_size or MAX_GIVEN_KERNEL - 12) / scale
+    # Grids finer than twice the input's would only add frequencies that the input says next to nothing about.
+    search = Search(
+        scene, finest, min(room, LONGEST, min(scene.shape) / 2.5), tones, preset, partial(score, scene), tick
+    )
+    found, verdict = search.run()
+    if options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=options.blur == "varying")):
+        return _varying(field, frame, options)
+    if scale > 1 and not found.camera.sharpening:
+        found = _without_scene(found)
+    kernel = _finished([found], options)[0]
+    sharp = found.length <= 2  # it cannot be too wide, so it needs no caution
+    return Estimate(
+        kernel,
+        0.05 if sharp and scene.statistics.drawn else _loss(verdict),
+        _doubt(verdict.confidence),
+        found.camera,
+        verdict.confidence,
+    )
+
+
+def _without_scene(found: Hypothesis) -> Hypothesis:
+    """Even a sharp photo is a little soft. The search counts that as blur, and it is a good part of a slight one."""
+    sigma = spread(found.kernel) / found.zoom / math.sqrt(2)
+    return replace(found, zoom=found.zoom / float(np.interp(sigma, (0.4, 0.45, 0.55, 0.78), (1, 0.88, 0.88, 1))))
+
+
+def _varying(field: Field, frame: Frame, options: Options) -> Estimate:
+    found, verdicts = zip(*itertools.chain(*field.nodes), strict=True)
+    grid, shape = (
+        (len(field.nodes), len(field.nodes[0])),
+        (frame.shape[0] * options.scale, frame.shape[1] * options.scale),
+    )
+    kernels, losses, camera = (
+        np.array(_finished(found, options)),
+        np.reshape(list(map(_loss, verdicts)), grid),
+        found[0].camera,
+    )
+    finished = KernelField(kernels.reshape(*grid, *kernels.shape[1:]), shape, camera.tone, losses)
+    return Estimate(
+        finished.centre, float(losses.mean()), _doubt(field.confidence), Camera(camera.tone), field.confidence, finished
+    )
+
+
+def _finished(found: Sequence[Hypothesis], options: Options) -> list[np.ndarray]:
+    """The kernels on the output's grid, centred, and of one size."""
+    zooms = [options.scale / each.zoom for each in found]
+    needed = max(math.ceil((width(each.kernel, 1e-3) + 2) * zoom) | 1 for each, zoom in zip(found, zooms, strict=True))
+    size = options.kernel_size or min(needed, MAX_GIVEN_KERNEL)
+    return [centred(regridded(each.kernel, zoom, size), size) for each, zoom in zip(found, zooms, strict=True)]
+
+
+def _loss(verdict: Score) -> float:
+    """Part of a regret is blur that is left, against which the solver's caution is of no use."""
+    return min(0.05 + 0.4 * verdict.regret + 0.08 * verdict.regret**2, 8)
+
+
+def _doubt(confidence: float) -> str:
+    if confidence >= LEAST_CONFIDENCE:
+        return ""
+    return (
+        f"the blur was probably missed (confidence {confidence:.2f}), so the result may stay blurred: try a"
+        " region with clear edges and no bright lights, or give the kernel"
+    )

@@ -2,15 +2,96 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fastsr.estimate.repetition import repetition
+from fastsr.model.camera import CLIPPED, Camera, Tone
+from fastsr.model.geometry import resize, smooth
+from fastsr.pixels.planes import filled, luma
 
-@dataclass(frozen=True)
+
 class Crop:
-    """A piece of the small image (o), its guide (ũ), and which of its pixels were measured rather than filled in."""
+    """A piece of the small image (o), with its gaps filled.
 
-    observed: np.ndarray
-    guide: np.ndarray
-    measured: np.ndarray
+    `measured` is where it had no gap, `clipped` where the sensor was full, and `enlarge` makes its guide (ũ).
+    """
+
+    def __init__(
+        self,
+        observed: np.ndarray,
+        measured: np.ndarray,
+        clipped: np.ndarray | None,
+        enlarge: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self.observed, self.measured, self.clipped, self.enlarge = observed, measured, clipped, enlarge
+        self._sizes = {1.0: observed}
+
+    @functools.cached_property
+    def guide(self) -> np.ndarray:
+        return self.enlarge(self.observed)
+
+    @functools.cached_property
+    def believed(self) -> np.ndarray:
+        """Where it was measured, and is not near a small clipped highlight.
+
+        Clipping gives a lamp's trail sharp edges. The rim of a large white area is kept: it is often the best edge.
+        """
+        if self.clipped is None:
+            return self.measured
+        solid = smooth(self.clipped, np.ones(9) / 9) > 0.9
+        near = smooth(self.clipped & ~(smooth(solid, np.ones(21)) > 0), np.ones(5)) > 0
+        return self.measured & ~near if near.mean() < 0.25 else self.measured
+
+    @functools.cached_property
+    def patterned(self) -> float:
+        """0 for photos and print, whose repetition is under 0.12, and 1 for a frame full of grid."""
+        return min(max((repetition(self.observed) - 0.12) / 0.14, 0), 1)
+
+    def at(self, zoom: float) -> np.ndarray:
+        """The picture on a grid `zoom` times the input's: the guide above 1, and else the input, shrunk."""
+        zoom = round(zoom, 6)
+        if zoom not in self._sizes:
+            base = 2 if zoom > 1 else 1 if zoom >= 0.5 else 0.5
+            source = self.guide if zoom > 1 else self.at(base)
+            self._sizes[zoom] = resize(source, zoom / base, sharp=True)
+        return self._sizes[zoom]
+
+    def part(self, box: tuple[slice, slice]) -> Crop:
+        clipped = None if self.clipped is None else self.clipped[box]
+        return Crop(self.observed[box].copy(), self.measured[box], clipped, self.enlarge)
+
+
+class Window:
+    """A piece of the image as stored: red, green and blue, or one plane. NaN marks a gap.
+
+    `white` is the intensity at which the camera clips, if that is known.
+    """
+
+    def __init__(
+        self, channels: Sequence[np.ndarray], white: float | None, enlarge: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self.channels, self.white, self.enlarge = channels, white, enlarge
+        self.values, self.shape = luma(channels), channels[0].shape
+        self._crops: dict[Tone, Crop] = {}
+
+    def crop(self, tone: Tone) -> Crop:
+        """The luma of what the blur acted on: the stored values, or the light behind them."""
+        if tone not in self._crops:
+            plane = self.values if tone == "linear" else luma(list(map(Camera(tone).light, self.channels)))
+            if not (measured := np.isfinite(self.values)).all():
+                typical = float(plane.sum(where=measured) / (measured.sum() + 1))
+                plane = filled(np.where(measured, plane, np.float32(np.nan)), typical)
+            self._crops[tone] = Crop(plane, measured, self._clipped, self.enlarge)
+        return self._crops[tone]
+
+    @functools.cached_property
+    def _clipped(self) -> np.ndarray | None:
+        """Where a bright pixel has a full channel. A deep colour fills one with little effect on the luma."""
+        if self.white is None:
+            return None
+        clipped = functools.reduce(np.maximum, self.channels) >= CLIPPED * self.white
+        clipped &= self.values > 0.8 * self.white
+        return clipped if clipped.mean() > 2e-4 else None

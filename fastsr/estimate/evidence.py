@@ -1,4 +1,4 @@
-"""Whether an image can say anything about its blur, and which of its pixels to believe."""
+"""Whether an image can say anything about its blur."""
 
 from __future__ import annotations
 
@@ -40,19 +40,3 @@ def _slopes(plane: np.ndarray) -> np.ndarray:
     slopes = np.array([soft[4:-2:2, 3:-3:2] - soft[2:-4:2, 3:-3:2], soft[3:-3:2, 4:-2:2] - soft[3:-3:2, 2:-4:2]])
     slopes = slopes[:, known[3:-3:2, 3:-3:2]]
     return slopes - slopes.sum(1, keepdims=True) / max(1, slopes.shape[1])
-
-
-def believable(plane: np.ndarray) -> np.ndarray:
-    """Where the plane was measured, and is not near a small clipped highlight.
-
-    Clipping gives a lamp's blurred trail sharp edges. The rim of a large white area is kept: it is often the best edge.
-    """
-    known = np.isfinite(plane)
-    clipped = plane >= plane.max(initial=-np.inf, where=known) - 0.004
-    if clipped.mean() > 2e-4:
-        solid = smooth(clipped, np.ones(9) / 9) > 0.9
-        thin = clipped & ~(smooth(solid, np.ones(21)) > 0)
-        near = smooth(thin, np.ones(5)) > 0
-        if near.mean() < 0.25:
-            known &= ~near
-    return known

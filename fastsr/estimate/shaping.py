@@ -63,6 +63,12 @@ def recentred(kernel: np.ndarray) -> np.ndarray:
     return normalised(moved) if moved.any() else kernel
 
 
+def cropped(kernel: np.ndarray) -> np.ndarray:
+    """`kernel` without its rim of zeros, about the same origin."""
+    rim = min(int(np.flatnonzero(np.abs(kernel).sum(axis)[::step])[0]) for axis in (0, 1) for step in (1, -1))
+    return kernel[rim : kernel.shape[0] - rim, rim : kernel.shape[1] - rim]
+
+
 def width(kernel: np.ndarray, spill: float) -> float:
     """The side of the square about the centroid that holds all but `spill` of the kernel's mass."""
     down, across = (

@@ -12,7 +12,7 @@ from typing import Any
 from fastsr.errors import FastsrWarning
 from fastsr.io.atomic import check_destination, check_distinct, staged
 from fastsr.io.errors import FileError
-from fastsr.io.kernels import check_kernel_destination, convert_kernel, write_kernel
+from fastsr.io.kernels import check_kernel_destination, convert_kernel, holds_field, write_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps.beside import Beside
 from fastsr.io.reading import open_source
@@ -106,15 +106,24 @@ class Job:
                 self._write_image(plan, outputs.image, writer, beside, tile, progress)
             written(outputs.image)
         if outputs.kernel is not None:
-            converted = convert_kernel(plan.kernel, grid.scale, target=self.convention)
-            write_kernel(outputs.kernel, converted, overwrite=self.overwrite)
+            self._write_kernel(plan, outputs.kernel)
             written(outputs.kernel)
         if outputs.report is not None:
             write_report(outputs.report, plan, overwrite=self.overwrite)
             written(outputs.report)
         channels = writer.target.channels if writer else source.planes[0].shape[2]
         shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
-        return Summary(shape, plan.kernel, plan.noise, plan.confidence)
+        return Summary(shape, plan.kernel, plan.noise, plan.confidence, plan.field)
+
+    def _write_kernel(self, plan: Plan, path: Path) -> None:
+        field = plan.field
+        if field and holds_field(path) and self.convention == "fastsr" and len(plan.channels) == 1:
+            write_kernel(path, field, overwrite=self.overwrite)
+            return
+        if field:
+            _warn([f"the blur varies, and {path.name} holds only the centre's: a .npz of one channel holds the field"])
+        converted = convert_kernel(plan.kernel, plan.grid.scale, target=self.convention)
+        write_kernel(path, converted, overwrite=self.overwrite)
 
     def _check(self, path: Path, outputs: Outputs, to_zarr: bool) -> None:
         if not os.path.lexists(path):  # of all that may be wrong, say this first

@@ -18,6 +18,7 @@ from fastsr.job.sizing.resampling import resample
 from fastsr.job.stack import Plan
 from fastsr.model.geometry import resize
 from fastsr.options import Options
+from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.planes import channel_planes, read, unknown
 from fastsr.pixels.probes import take_probe
@@ -77,7 +78,9 @@ def _drawn(plan: Plan) -> Image.Image:
 
     width = max(panels[0].width, 100) + GAP
     height = HEADING + max(panels[0].height, KERNEL_PANEL + GAP + LINE * (len(facts) + 1)) + GAP
-    sheet = Image.new("RGB", (2 * width + KERNEL_PANEL + 2 * GAP, height), "white")
+    overview = _overview(raster, recipe, plan.field, 2 * width - GAP) if plan.field else None
+    below = HEADING + overview.height + GAP if overview else 0
+    sheet = Image.new("RGB", (2 * width + KERNEL_PANEL + 2 * GAP, height + below), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
     titles = "bicubic", f"fastsr x{max(grid.zooms):.3g}", f"kernel, {kernel.shape[0]} x {kernel.shape[1]}"
     for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
@@ -85,7 +88,34 @@ def _drawn(plan: Plan) -> Image.Image:
         draw.text((GAP + index * width, 8), title, "black", font)
     for index, fact in enumerate(facts):
         draw.text((GAP + 2 * width, HEADING + KERNEL_PANEL + GAP + index * LINE), fact, "black", font)
+    if overview:
+        sheet.paste(overview, (GAP, height + HEADING))
+        draw.text((GAP, height + 8), "kernels across the frame", "black", font)
     return sheet
+
+
+def _overview(raster: Raster, recipe: Recipe, field: KernelField, side: int) -> Image.Image:
+    """The frame, dimmed, with each kernel at its place. A large frame is a mosaic of samples, one for each kernel."""
+    counts, taps = field.kernels.shape[:2], field.kernels.shape[2:]
+    cell = max(side // max(counts), 8)
+
+    def sample(index: tuple[int, ...]) -> Image.Image:
+        spans = []
+        for at, count, length in zip(index, counts, raster.shape, strict=False):
+            part = min(length // count, PANEL)
+            start = round((at + 0.5) * length / count - part / 2)
+            spans.append(slice(start, start + part))
+        shown = _picture([0.6 * plane for plane in _shown(read(raster, (spans[0], spans[1])), recipe)])
+        shown, kernel, zoom = shown.resize((cell, cell)), field.kernels[index], 0.9 * cell / max(taps)
+        size = max(1, round(taps[1] * zoom)), max(1, round(taps[0] * zoom))
+        mask = _picture([kernel / kernel.max()]).convert("L").resize(size, Image.Resampling.NEAREST)
+        shown.paste("yellow", ((cell - size[0]) // 2, (cell - size[1]) // 2), mask)
+        return shown
+
+    overview = Image.new("RGB", (counts[1] * cell, counts[0] * cell))
+    for row, col in np.ndindex(counts):
+        overview.paste(sample((row, col)), (col * cell, row * cell))
+    return overview
 
 
 def _crop(raster: Raster, recipe: Recipe, grid: Grid) -> Box:

@@ -11,9 +11,10 @@ import numpy as np
 from fastsr.estimate import Estimate
 from fastsr.io.source import Source
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.kernels import output_kernel, solver_options
+from fastsr.job.sizing.kernels import output_field, output_kernel, solver_options
 from fastsr.options import Options
 from fastsr.options.checks import check_kernel_count
+from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.probes import take_probes
@@ -46,9 +47,14 @@ class Plan:
     @classmethod
     def settle(cls, source: Source, options: Options, grid: Grid, progress: Progress | None = None) -> Plan:
         """Find the kernels: one for each position along the stack's axis C, unless they are said to be bands."""
-        count, given, shared = 1, options.kernel, options.channels == "bands"
+        given = options.kernel if isinstance(options.kernel, np.ndarray) else None
+        count, shared = 1, options.channels == "bands"
         owners = np.zeros(len(source.planes), int)
-        if "C" in source.axes and not shared and (given is None or (given.ndim == 3 and len(given) > 1)):
+        if (
+            "C" in source.axes
+            and not shared
+            and (options.kernel is None or (given is not None and given.ndim == 3 and len(given) > 1))
+        ):
             axis = source.axes.index("C")
             count = source.stack[axis]
             owners = np.arange(len(source.planes)) // math.prod(source.stack[axis + 1 :]) % count
@@ -85,6 +91,11 @@ class Plan:
     def kernel(self) -> np.ndarray:
         kernels = [kernel for channel in self.channels for kernel in channel.recipe.kernels]
         return output_kernel(kernels, self.options, self.grid)
+
+    @property
+    def field(self) -> KernelField | None:
+        """The first channel's."""
+        return output_field(self.channels[0].recipe.field, self.options, self.grid)
 
     @property
     def noise(self) -> float:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsr.options.field import KernelField
+
 
 @dataclass(frozen=True, eq=False)
 class Summary:
@@ -20,10 +22,13 @@ class Summary:
     noise : float
         The standard deviation of the input's noise, in its own units.
     confidence : float
-        How far the kernel is trusted, from 0 to 1. It is 1 for a kernel that was given.
+        The chance that the result is good. It is 1 for a kernel that was given.
+    field : KernelField or None
+        The kernels across the frame, where the blur varies. A fluorescence stack gives its first channel's.
     """
 
     shape: tuple[int, ...]
     kernel: np.ndarray
     noise: float
     confidence: float
+    field: KernelField | None = None

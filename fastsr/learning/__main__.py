@@ -1,76 +1,92 @@
-"""python -m fastsr.learning {blend,polish}: train a shipped network from the bundled photos and drawn scenes.
+"""Train the shipped networks from a folder of sharp photos.
 
-Train `blend` first, since `polish` learns from its kernels. Each takes under an hour on two cores with bfloat16.
+With no network named, it trains all three in the order in which they depend on each other: the blender, the unrolled
+solver, and the score, which learns from what the other two do.
 """
 
 from __future__ import annotations
 
 import argparse
-import multiprocessing
+import itertools
+import logging
+import shutil
+import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import torch
-from tqdm import tqdm
 
-from fastsr.learning.blender import Memory, blender
-from fastsr.learning.cases import TrainingSet
-from fastsr.learning.episodes import Episode, play
-from fastsr.learning.layers import Fit, Layers
-from fastsr.learning.polisher import example_from, polish_loss, polisher
-from fastsr.model.network import FOLDER, Network
+from fastsr.data import training_photos
+from fastsr.io.atomic import staged
+from fastsr.learning.blender import blend_losses, blender
+from fastsr.learning.cases import draw_case
+from fastsr.learning.fit import fit
+from fastsr.learning.layers import Layers
+from fastsr.learning.patches import BLURS, Patches
+from fastsr.learning.score import Scorer, crop_losses, whole_losses
+from fastsr.learning.training_set import TrainingSet, read_photos
+from fastsr.learning.trials import play
+from fastsr.learning.unrolled import Unrolled, unrolled_losses
+from fastsr.model import network
 
-SCENES, EPISODES_A_ROUND, UPDATES_A_ROUND = 600, 8, 16
-_training_set: TrainingSet  # the forked player inherits it
-
-
-def _play(arrays: dict[str, np.ndarray], seed: int, count: int) -> list[Episode]:
-    _training_set.rng = np.random.default_rng(seed)
-    network = Network.named("blend", arrays)
-    return [play(_training_set, network) for _ in range(count)]
-
-
-def _blend_losses(model: Layers, rng: np.random.Generator) -> Iterator[torch.Tensor]:
-    """A second process plays the next round of episodes while this one learns from the rounds before."""
-    memory = Memory(rng)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as player:
-        coming = player.submit(_play, model.arrays("blend"), int(rng.integers(2**62)), 10 * EPISODES_A_ROUND)
-        while True:
-            memory.add(coming.result())
-            coming = player.submit(_play, model.arrays("blend"), int(rng.integers(2**62)), EPISODES_A_ROUND)
-            for _ in range(UPDATES_A_ROUND):
-                yield torch.stack([memory.loss(model, 16)[1] for _ in range(3)]).mean()
+NETWORKS = ("blend", "unrolled", "score")
+RATE = 2.5e-3
+log = logging.getLogger("fastsr.learning")
 
 
-def _polish_losses(model: Layers, rng: np.random.Generator) -> Iterator[torch.Tensor]:
-    stock = [example_from(_training_set, blind=index % 3 == 0) for index in tqdm(range(4000), "cases")]
-    while True:
-        yield polish_loss(model, stock, rng, 16)
+def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None) -> None:
+    """Train one network from random weights. It is saved every few minutes."""
+
+    def fitted(model: Layers | Unrolled | Scorer, losses: Iterator[torch.Tensor], share: float = 1.0) -> None:
+        def save() -> None:
+            with staged(network.FOLDER / f"{name}.npz", overwrite=True) as partial, partial.open("wb") as file:
+                np.savez(file, allow_pickle=False, **model.arrays(name))
+
+        fit(model, itertools.islice(losses, updates), share * minutes, RATE, save)
+
+    if name == "blend":
+        fitted(layers := blender(), blend_losses(layers, pictures))
+    elif name == "unrolled":
+        patches = Patches(pictures, min(BLURS, int(60 * minutes) + 1))
+        fitted(unrolled := Unrolled(), unrolled_losses(unrolled, patches))
+    else:
+        end, contests = time.monotonic() + 30 * minutes, play(draw_case(pictures), pictures.rng)
+        while time.monotonic() < end:
+            contests += play(draw_case(pictures), pictures.rng)
+        fitted(scorer := Scorer(), crop_losses(scorer, contests, pictures.rng), 0.495)
+        fitted(scorer, whole_losses(scorer, contests, pictures.rng), 0.005)
 
 
 def main() -> None:
-    global _training_set
     parser = argparse.ArgumentParser("python -m fastsr.learning", description=__doc__)
-    parser.add_argument("network", choices=["blend", "polish"])
-    parser.add_argument("--updates", type=int, default=25_000)
+    parser.add_argument("network", nargs="?", choices=[*NETWORKS, "polish"], help="polish is unrolled's other name")
+    parser.add_argument("--photos", type=Path, help="a folder of sharp photos (default: the few that are bundled)")
+    parser.add_argument("--minutes", type=float, default=60, help="for each network (default: 60)")
+    parser.add_argument("--updates", type=int, help="stop sooner, after this many")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--folder", type=Path, default=FOLDER, help="where to write it; by default, over the shipped one"
-    )
+    parser.add_argument("--folder", type=Path, default=network.FOLDER, help="where to write (default: the package)")
     arguments = parser.parse_args()
+    if not arguments.minutes > 0:
+        parser.error("--minutes must be above 0")
 
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(arguments.seed)
     rng = np.random.default_rng(arguments.seed)
-    _training_set = TrainingSet(rng, SCENES)
-    model = blender() if arguments.network == "blend" else polisher()
-    losses = (_blend_losses if arguments.network == "blend" else _polish_losses)(model, rng)
-    for _ in tqdm(Fit(model, 2.5e-3).schedule(arguments.updates), "updates", arguments.updates):
-        next(losses).backward()
-    np.savez(arguments.folder / f"{arguments.network}.npz", allow_pickle=False, **model.arrays(arguments.network))
+    try:
+        photos = read_photos(arguments.photos, rng) if arguments.photos else list(training_photos())
+        arguments.folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    for name in NETWORKS:  # the score must learn from the networks that it will ship with
+        if not (arguments.folder / f"{name}.npz").exists():
+            shutil.copy(network.FOLDER / f"{name}.npz", arguments.folder)
+    network.FOLDER, pictures = arguments.folder, TrainingSet(photos, rng)
+    for name in [arguments.network.replace("polish", "unrolled")] if arguments.network else NETWORKS:
+        log.info("training %s", name)
+        train(name, pictures, arguments.minutes, arguments.updates)
 
 
 if __name__ == "__main__":

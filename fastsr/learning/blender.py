@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import torch
@@ -11,15 +11,27 @@ from torch import Tensor
 
 from fastsr.estimate.robust.blend import CANDIDATES, STATE, Candidates
 from fastsr.estimate.robust.pyramid import Stage
-from fastsr.learning.episodes import Episode
+from fastsr.learning.episodes import Episode, play
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.layers import Layers
+from fastsr.learning.training_set import TrainingSet
+from fastsr.model.network import Network
 
 MEMORY = 6000  # steps kept for each kind of level
 
 
 def blender() -> Layers:
     return Layers((16, 48, 48, 48, 48, 48, 48, 16), (1, 1, 2, 4, 4, 2, 1), STATE)
+
+
+def blend_losses(model: Layers, pictures: TrainingSet) -> Iterator[Tensor]:
+    """Play a few episodes with the network as it is, learn from the memory, and so on."""
+    memory = Memory(pictures.rng)
+    while True:
+        network = Network.named("blend", model.arrays("blend"))
+        memory.add(play(pictures, network) for _ in range(8))
+        for _ in range(16):
+            yield torch.stack([memory.loss(model, 16) for _ in range(3)]).mean()
 
 
 class Memory:
@@ -38,8 +50,8 @@ class Memory:
                 self.steps[kind].append((given, episode.truth, episode.noise))
                 self.counts[kind] += 1
 
-    def loss(self, model: Layers, batch: int) -> tuple[Stage, Tensor, Tensor]:
-        """The stage of a random batch, turned and mirrored at random, with its training loss and its real one."""
+    def loss(self, model: Layers, batch: int) -> Tensor:
+        """That of a random batch, turned and mirrored at random."""
         rng, kinds, counts = self.rng, list(self.counts), np.array(list(self.counts.values()))
         stage, scale, _ = kind = kinds[rng.choice(len(kinds), p=counts / counts.sum())]
         chosen = [self.steps[kind][index] for index in rng.integers(len(self.steps[kind]), size=batch)]
@@ -57,4 +69,4 @@ class Memory:
         real, near = kernel_loss(kernels, torch.from_numpy(np.stack(truths)), noise, scale, stage.zoom)
         guessed = (kernels.detach() * doubt).sum((1, 2))
         misjudged = (real.detach() + 0.05) * (-guessed).exp() + guessed  # least where the guess is the mean loss
-        return stage, (0.5 * real + 0.5 * near + 0.3 * misjudged).mean(), real.detach().mean()
+        return (0.5 * real + 0.5 * near + 0.3 * misjudged).mean()

@@ -5,21 +5,43 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, signal
 
+from fastsr.estimate.shaping import normalised
 from fastsr.learning.scenes import Rng, between
-from fastsr.model.geometry import cubic, lanczos, tap_offsets
+from fastsr.model.geometry import centroid, cubic, lanczos, tap_offsets
 
 
 def draw_blur(rng: Rng, scale: int, reach: float = 1.0) -> np.ndarray:
     """A kernel on a grid `scale` times the input's, with its centroid near its origin. Most fit 31 `reach` taps."""
-    side = int(36 * reach) | 1
-    moving = 0.72 if scale == 1 else 0.4
-    family = rng.choice(4, p=(moving, *(1 - moving) * np.array([0.58, 0.22, 0.2])))
+    side = max(int(36 * reach), 17) | 1
+    moving = {1: 0.66, 2: 0.36}.get(scale, 0.14)
+    family = rng.choice(4, p=(moving, *(1 - moving) * np.array([0.58, 0.19, 0.23])))
     kernel = (_shake, _lens, _aperture, _resize)[family](rng, side, scale, reach)
     if rng.random() < 0.12:
         kernel = signal.fftconvolve(kernel, (_shake, _lens)[rng.integers(2)](rng, side, scale, reach / 2), "same")
     if rng.random() < 0.15:
         kernel = kernel * rng.uniform(0.7, 1.3, kernel.shape)
     return (kernel / kernel.sum()).astype(np.float32)
+
+
+def draw_shake(rng: Rng, reach: float) -> np.ndarray:
+    """A shake on the input's grid, of up to 24 `reach` pixels."""
+    return normalised(_shake(rng, int(30 * reach + 6) | 1, 1, reach))
+
+
+def mistaken(rng: Rng, kernel: np.ndarray, scale: int) -> np.ndarray:
+    """`kernel` with the faults of an estimate: the wrong size, softened, uneven, with stray taps and no skirt."""
+    size, turn = between(rng, 0.2, 2.0) * scale**0.6, rng.normal(0, 1, (2, 2))
+    reach = np.sqrt(np.abs(kernel * tap_offsets(len(kernel)) ** 2).sum()) + 1
+    warp = np.eye(2) + size * min(0.07, 0.22 / reach) * (0.6 * turn + rng.normal() * np.eye(2))
+    centre = centroid(kernel) + len(kernel) // 2
+    found = ndimage.affine_transform(kernel, warp, centre - warp @ centre)
+    found = ndimage.gaussian_filter(found, rng.uniform(0, 0.55) * size**0.5).clip(0)
+    for radius in (0.8, between(rng, 1.5, 5)):
+        field = ndimage.gaussian_filter(rng.normal(size=kernel.shape), radius)
+        found = found * np.exp(0.12 * size * rng.random() * field / field.std())
+    stray = ndimage.gaussian_filter(found, between(rng, 1, 4)) * rng.exponential(size=kernel.shape) ** 2
+    found = found / found.sum() + 0.05 * size * rng.random() * ndimage.gaussian_filter(stray / stray.sum(), 0.6)
+    return normalised(found - rng.uniform(0, 0.012 + 0.02 * size) * found.max())
 
 
 def _grid(rng: Rng, side: int, stretch: float) -> np.ndarray:
@@ -57,7 +79,8 @@ def _aperture(rng: Rng, side: int, scale: int, reach: float) -> np.ndarray:
 def _resize(rng: Rng, side: int, scale: int, reach: float) -> np.ndarray:
     """The filter of an ordinary resize: the image is as sharp as its size allows."""
     distance = np.abs(tap_offsets(side)) / (scale * (1 if rng.random() < 0.7 else between(rng, 1, 1.5)))
-    profiles = cubic(distance), cubic(distance), lanczos(distance), 1 - distance.clip(0, 1), np.exp(-4 * distance**2)
+    box, tent = (0.5 + scale * (0.5 - distance)).clip(0, 1), 1 - distance.clip(0, 1)
+    profiles = cubic(distance), cubic(distance), lanczos(distance), box, tent, np.exp(-4 * distance**2)
     profile = profiles[rng.integers(len(profiles))]
     return np.outer(profile, profile)
 

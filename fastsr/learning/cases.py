@@ -1,73 +1,116 @@
-"""Training cases: a sharp scene, a blur, and the noisy small image that they make."""
+"""Cases for the estimator: a sharp picture, a blur, a camera, and the small image that they make."""
 
 from __future__ import annotations
 
-import io
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
-from fastsr.data import training_photos
-from fastsr.learning.scenes import Rng, between, draw_scene, view
+from fastsr.estimate.crop import Window
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.shaping import gaussian
+from fastsr.guides import make_guide
+from fastsr.learning.blurs import draw_blur, draw_shake
+from fastsr.learning.scenes import Rng, between
+from fastsr.learning.training_set import TrainingSet, draw_camera
+from fastsr.model.camera import Camera
 from fastsr.model.geometry import degrade
+from fastsr.pixels import noise
+
+KINDS = {
+    "enlarged": 0.245,
+    "enlarged points": 0.025,
+    "enlarged grid": 0.05,
+    "blurred": 0.25,
+    "sharp": 0.1,
+    "sharp enlarged": 0.07,
+    "roomy": 0.11,
+    "long": 0.07,
+    "night": 0.045,
+    "page": 0.035,
+}
+PICTURES = {"photo": 0.86, "collage": 0.1, "page": 0.015, "points": 0.015, "art": 0.01}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
-    """`noise` is the true deviation of `small` from the blurred `truth`."""
+    """`truth` and `small` are stored values. `kernel` is the blur in the middle, and `noise` the true deviation."""
 
+    kind: str
     truth: np.ndarray
     kernel: np.ndarray
     scale: int
+    camera: Camera
     small: np.ndarray
     noise: float
 
+    def scene(self) -> Scene:
+        window = Window([self.small], 1.0, lambda plane: make_guide(plane, self.scale, "anr"))
+        return Scene([window], lambda: window, noise.measure([self.small], 1 / 255), self.small.shape)
 
-class TrainingSet:
-    """Makes cases from a stock of scenes."""
 
-    def __init__(self, rng: Rng, stock: int) -> None:
-        self.rng, self.photos = rng, list(training_photos())
-        self.scenes = [draw_scene(rng, self.photos).astype(np.float16) for _ in range(stock)]
-        self.shares = np.array([photo.size**0.7 * photo.std() for photo in self.photos], float)
+def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
+    rng = pictures.rng
+    kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
+    scale, sharp = 1 + ("enlarged" in kind), "sharp" in kind
+    side = 8 * int(
+        between(rng, *{"long": (48, 72), "roomy": (40, 72), "night": (40, 56), "page": (36, 52)}.get(kind, (20, 40)))
+        + 5 * (scale - 1)
+    )
+    kernel, light = _kernel(rng, kind, scale), kind == "night" or rng.random() < (0.7 if scale == 1 or sharp else 0.3)
+    camera = draw_camera(rng, light, sharpened=scale == 2 and rng.random() < (0.5 if sharp else 0.04))
+    margin = min(len(kernel) // (4 * scale), 12)
+    truth, _ = pictures.crop(
+        side + 2 * margin * scale, {kind.split()[-1]: 1.0} if kind.endswith(("page", "grid", "points")) else PICTURES
+    )
+    if rng.random() < 0.08:
+        truth = 0.5 + (truth - 0.5) * between(rng, 0.15, 1)
+    if "points" in kind:  # exposed for the blurred stars, as a scientific camera is
+        truth = 0.03 + (truth - 0.03) * min(1, 0.9 / float(truth.max())) / (3 * float(kernel.max())) ** 0.8
+    if kind == "night":
+        truth = _lit(rng, truth)
+    bend = np.float32(math.exp(rng.normal(0, 0.1)) if light else 1)  # no camera's curve is quite sRGB
+    radiance = (camera.light(truth.clip(0, 1)) + np.maximum(truth - 1, 0)) ** bend
+    clean = degrade(radiance, kernel, scale)
+    if not sharp and rng.random() < 0.2:  # the blur changes a little from one side to the other
+        warp = np.eye(2) + rng.normal(0, 0.1, (2, 2))
+        others = [_warped(kernel, each) for each in (warp, np.linalg.inv(warp))]
+        ramp = np.linspace(-1, 1, len(clean), dtype=np.float32)
+        for other, share in zip(others, (ramp.clip(0), (-ramp).clip(0)), strict=True):
+            clean += share * (degrade(radiance, other, scale) - clean)
+    inside = np.s_[margin : margin + side // scale, margin : margin + side // scale]
+    clean = np.ascontiguousarray(clean[inside].clip(0) ** (1 / bend))
+    small = camera.record(clean, rng, rng.uniform(0.4, 0.8) * (rng.random() < 0.12))
+    truth = truth[margin * scale :, margin * scale :][:side, :side].clip(0, 1)
+    return Case(
+        kind, truth, kernel, scale, camera, small, float((small - camera.values(clean.clip(0, 1))).std()) + 1e-4
+    )
 
-    def truth(self, side: int, photos: float) -> np.ndarray:
-        """A sharp picture; `photos` is the chance that it is a photo rather than a collage."""
-        rng = self.rng
-        if rng.random() < photos:
-            return view(rng, self.photos[rng.choice(len(self.photos), p=self.shares / self.shares.sum())], side, 1.0)
-        return view(rng, self.scenes[rng.integers(len(self.scenes))].astype(np.float32), side, 1.5)
 
-    def case(self, side: int, kernel: np.ndarray, scale: int, photos: float) -> Case:
-        rng, margin = self.rng, len(kernel) // (3 * scale)
-        light = self.truth(side + 2 * margin * scale, photos)
-        if rng.random() < 0.15:  # a sensor clips after the blur, so small lights leave sharp trails
-            lamps = ndimage.gaussian_filter((rng.random(light.shape) < between(rng, 1e-5, 3e-4)).astype("f"), 0.8)
-            light = light + between(rng, 3, 60) * lamps
-        else:
-            light = light.clip(0, 1)
-        if rng.random() < 0.15:
-            light = 0.5 + (light - 0.5) * between(rng, 0.15, 1)
-        inside = slice(margin, margin + side // scale)
-        clean = degrade(light, kernel, scale)[inside, inside]
-        small = self._recorded(clean)
-        truth = light[margin * scale :, margin * scale :][: len(small) * scale, : len(small) * scale].clip(0, 1)
-        return Case(truth, kernel, scale, small, float((small - clean.clip(0, 1)).std()) + 1e-4)
+def _kernel(rng: Rng, kind: str, scale: int) -> np.ndarray:
+    if kind == "roomy":  # little blur, on a picture with room to imagine a long one
+        return draw_blur(rng, 1, between(rng, 0.2, 0.7)) if rng.random() < 0.65 else _kernel(rng, "sharp", 1)
+    if "sharp" in kind:  # a square pixel, or on its own grid nothing
+        return np.ones((1, 1), np.float32) if scale == 1 else gaussian(0.8, 3)
+    if kind in ("long", "night", "page"):
+        return draw_shake(rng, between(rng, 2.5, 6.5) if kind == "long" else between(rng, 1, 2.6))
+    return draw_blur(rng, scale, between(rng, 0.3, 1.5) if scale == 1 else between(rng, 0.8, 1.15))
 
-    def _recorded(self, clean: np.ndarray) -> np.ndarray:
-        """With noise that may be correlated and grow with the light, in 8 bits, and some through JPEG."""
-        rng = self.rng
-        noise = rng.standard_normal(clean.shape, np.float32)
-        if rng.random() < 0.12:
-            noise = ndimage.gaussian_filter(noise, rng.uniform(0.4, 0.8))
-        if rng.random() < 0.2:
-            noise *= np.sqrt(clean.clip(0.03, 1))
-        level = between(rng, 0.3, 2) if rng.random() < 0.7 else between(rng, 2, 12)
-        pixels = np.rint(255 * clean + level * noise / noise.std()).clip(0, 255).astype(np.uint8)
-        if rng.random() < 0.16:
-            file = io.BytesIO()
-            Image.fromarray(pixels).save(file, "JPEG", quality=int(100 - between(rng, 5, 55)))
-            pixels = np.asarray(Image.open(file))
-        return pixels / np.float32(255)
+
+def _lit(rng: Rng, picture: np.ndarray) -> np.ndarray:
+    """The picture by night: darker, with lamps, and with its small bright spots far brighter than white."""
+    picture = picture ** np.float32(between(rng, 1, 2.5))
+    spots = ndimage.white_tophat(picture, int(rng.integers(5, 16)))
+    lamps = ndimage.gaussian_filter(
+        np.float32(rng.random(picture.shape) < between(rng, 1e-5, 3e-4)), between(rng, 0.6, 2)
+    )
+    glow = (spots / (spots.max() + 1e-6) - rng.uniform(0.3, 0.7)).clip(0)
+    return picture + between(rng, 5, 50) * (glow + rng.random() * lamps / (2 * lamps.max() + 1e-6))
+
+
+def _warped(kernel: np.ndarray, warp: np.ndarray) -> np.ndarray:
+    centre = (np.array(kernel.shape) - 1) / 2
+    warped = ndimage.affine_transform(kernel, warp, centre - warp @ centre, order=1)
+    return warped / warped.sum()

@@ -16,7 +16,7 @@ def kernel_loss(kernels: Tensor, truths: Tensor, noise: Tensor, scale: int, zoom
     The first is the filter's real loss, which is steepest where a kernel is too wide. The second is its quadratic
     approximation about the truth, which has no false minima. `noise` is relative to the gradient's variance.
     """
-    count, band = 2 * (2 * truths.shape[1] // 3), 1 if zoom == scale else min(zoom, 1.1) / scale
+    count, band = 12 * round(truths.shape[1] / 9), 1 if zoom == scale else min(zoom, 1.1) / scale
     waves = 2 * math.pi * torch.fft.fftfreq(count)
     curvature = 4 - 2 * waves.cos() - 2 * waves.cos()[:, None]
     prior = 1.6 * (-curvature / 8).exp() / (curvature + waves[1] ** 2)

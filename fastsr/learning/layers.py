@@ -1,13 +1,16 @@
-"""`fastsr.model.network.Network` in PyTorch, and the optimiser that fits it."""
+"""`fastsr.model.network.Network` in PyTorch."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+
+# Where the processor has no instructions for bfloat16, it is the slower type.
+FAST = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 
 class Layers(nn.Module):
@@ -27,11 +30,11 @@ class Layers(nn.Module):
         return self.weights[index].view(len(self.weights[index]), 3, 3, -1).permute(0, 3, 1, 2)
 
     def forward(self, features: Tensor, state: Tensor) -> Tensor:
-        """From (batch, rows, cols, channels) to the same, in bfloat16 inside."""
-        features = features.permute(0, 3, 1, 2).bfloat16()
+        """From (batch, rows, cols, channels) to the same."""
+        features = features.permute(0, 3, 1, 2).to(FAST)
         for index, dilation in enumerate(self.dilations):
-            features = torch.conv2d(features, self._filters(index).bfloat16(), None, 1, dilation, dilation)
-            features += (state @ self.steering[index].T).bfloat16()[..., None, None]
+            features = torch.conv2d(features, self._filters(index).to(FAST), None, 1, dilation, dilation)
+            features += (state @ self.steering[index].T).to(FAST)[..., None, None]
             if index + 1 < len(self.dilations):
                 features = features.relu_()
         return features.permute(0, 2, 3, 1).float()
@@ -43,31 +46,3 @@ class Layers(nn.Module):
             arrays[f"{name}.weights.{index}"] = self._filters(index).detach().half().contiguous().numpy()
             arrays[f"{name}.steering.{index}"] = steering.detach().half().numpy()
         return arrays
-
-
-class Fit:
-    """Muon on the filters and Adam on the rest, at a rate that warms up, holds, and falls to nothing."""
-
-    def __init__(self, model: nn.Module, rate: float) -> None:
-        self.model, self.rate = model, rate
-        filters = [value for name, value in model.named_parameters() if "weights" in name]
-        others = [value for name, value in model.named_parameters() if "weights" not in name]
-        self.optimisers = (
-            torch.optim.Muon(filters, rate, weight_decay=0.1, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.Adam(others, rate, betas=(0.9, 0.99), fused=True),
-        )
-        self.typical = 0.0
-
-    def schedule(self, updates: int) -> Iterator[int]:
-        """Yield for the caller to fill the gradients, then take a step, `updates` times."""
-        for update in range(updates):
-            yield update
-            limit = 2 * self.typical or float("inf")
-            norm = float(nn.utils.clip_grad_norm_(self.model.parameters(), limit))
-            for optimiser in self.optimisers:
-                optimiser.param_groups[0]["lr"] = self.rate * min((update + 1) / 50, 1, 1.4 * (1 - update / updates))
-                if np.isfinite(norm):
-                    optimiser.step()
-                optimiser.zero_grad()
-            if np.isfinite(norm):
-                self.typical = 0.95 * self.typical + 0.05 * min(norm, limit) if self.typical else norm

@@ -1,4 +1,4 @@
-"""Sharp scenes to train on: the bundled photos, and collages of them with drawn shapes, strokes and patterns."""
+"""Sharp scenes to train on: collages of photos with drawn shapes, strokes and patterns."""
 
 from __future__ import annotations
 
@@ -36,21 +36,6 @@ def draw_scene(rng: Rng, photos: Sequence[np.ndarray]) -> np.ndarray:
             patch += mask * (_surface(rng, photos, mask.shape, built, rough) - patch)
     canvas *= np.exp(rng.uniform(0, 0.3) * (_clouds(rng, canvas.shape, 2.2) - 0.5))
     return canvas.clip(0).astype(np.float32)
-
-
-def view(rng: Rng, scene: np.ndarray, side: int, least: float) -> np.ndarray:
-    """A square crop of `scene`, shrunk by at least `least`, turned, and as soft or as sharpened as photos are."""
-    while min(scene.shape) < side * least:
-        scene = np.pad(scene, [(0, n if n < side * least else 0) for n in scene.shape], "symmetric")
-    span = side * between(rng, least, min(scene.shape) / side + 1e-9) - 1e-6
-    top, left = (rng.uniform(0, max(0, length - span)) for length in scene.shape)
-    method = Image.Resampling.LANCZOS if rng.random() < 0.6 else Image.Resampling.BICUBIC
-    crop = np.asarray(Image.fromarray(scene).resize((side, side), method, (left, top, left + span, top + span)))
-    crop = np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4)))
-    crop = crop + rng.uniform(-0.4, 0.4) * (crop - ndimage.gaussian_filter(crop, between(rng, 0.6, 1.1)))
-    if rng.random() < 0.15:
-        crop = ndimage.gaussian_filter(crop, rng.uniform(0.4, 0.8))
-    return (crop.clip(0) ** between(rng, 0.7, 1.5)).astype(np.float32)
 
 
 def _surface(rng: Rng, photos: Sequence[np.ndarray], shape: tuple[int, ...], built: bool, rough: float) -> np.ndarray:

@@ -6,11 +6,13 @@ and has its origin at the centre of its array, `(n-1)/2`.
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr_kernels.resample import mix_rows, transpose
+from fastsr_kernels.resample import filter_both_ways, mix_rows, transpose
 
 
 def cubic(distance: np.ndarray) -> np.ndarray:
@@ -31,39 +33,53 @@ def resize(image: np.ndarray, zoom: float, *, sharp: bool = False) -> np.ndarray
     """
     if zoom == 1:
         return np.array(image, np.float32, order="C")
-    window, reach = (lanczos, 3) if sharp else (cubic, 2)
-    stretch = max(1, 1 / zoom)
-
-    def taps(side: int) -> tuple[np.ndarray, np.ndarray]:
-        centres = (np.arange(max(1, int(side * zoom + 1e-6)))[:, None] + 0.5) / zoom - 0.5
-        index = np.ceil(centres - reach * stretch).astype(np.intp) + np.arange(int(np.ceil(2 * reach * stretch)))
-        weight = window((index - centres) / stretch)
-        return index.clip(0, side - 1), weight / weight.sum(1, keepdims=True)
-
-    return _separable(image, taps(image.shape[0]), taps(image.shape[1]))
-
-
-def smooth(image: np.ndarray, profile: np.ndarray) -> np.ndarray:
-    """Filter a plane along both axes by a symmetric profile of odd length, as float32, repeating the edge pixels."""
-
-    def taps(side: int) -> tuple[np.ndarray, np.ndarray]:
-        index = np.arange(side)[:, None] + np.arange(len(profile)) - len(profile) // 2
-        return index.clip(0, side - 1), np.broadcast_to(profile, index.shape)
-
-    return _separable(image, taps(image.shape[0]), taps(image.shape[1]))
-
-
-def _separable(image: np.ndarray, down: tuple[np.ndarray, ...], across: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Mix the rows by `down` and the columns by `across`, transposing while the plane is at its smallest."""
+    down, across = (resizing_taps(side, zoom, sharp) for side in image.shape)
     image = np.require(image, np.float32, ["C", "W"])
-    if len(down[0]) < len(image):
+    if zoom < 1:  # transpose while the plane is at its smallest
         return _transposed(_mixed(_transposed(_mixed(image, *down)), *across))
     return _mixed(_transposed(_mixed(_transposed(image), *across)), *down)
 
 
+@functools.lru_cache(maxsize=128)
+def resizing_taps(side: int, zoom: float, sharp: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel of a resized line, the pixels that it mixes and their weights."""
+    window, reach = (lanczos, 3) if sharp else (cubic, 2)
+    stretch = max(1, 1 / zoom)
+    centres = (np.arange(max(1, int(side * zoom + 1e-6)))[:, None] + 0.5) / zoom - 0.5
+    index = np.ceil(centres - reach * stretch).astype(np.intp) + np.arange(int(np.ceil(2 * reach * stretch)))
+    weight = window((index - centres) / stretch)
+    return index.clip(0, side - 1), (weight / weight.sum(1, keepdims=True)).astype(np.float32)
+
+
+def smooth(image: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    """Filter a plane along both axes by a symmetric profile of odd length, as float32, repeating the edge pixels."""
+    out = np.empty(image.shape, np.float32)
+    filter_both_ways(out, np.require(image, np.float32, ["C", "W"]), np.array(profile, np.float32))
+    return out
+
+
+def bell(sigma: float) -> np.ndarray:
+    """A Gaussian profile for `smooth`."""
+    reach = max(1, round(2.5 * sigma))
+    profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return profile / profile.sum()
+
+
+def rescaled(kernel: np.ndarray, zoom: float) -> np.ndarray:
+    """`kernel`, negative lobes and all, on a coarser grid, `zoom` times its own, with the same origin."""
+    if zoom == 1:
+        return kernel
+    down, across = (
+        lanczos(tap_offsets(math.ceil(side * zoom + 4) | 1)[:, None] - zoom * tap_offsets(side))
+        for side in kernel.shape
+    )
+    moved = np.einsum("yj,xj->yx", np.einsum("yi,ij->yj", down / down.sum(0), kernel), across / across.sum(0))
+    return moved.astype(np.float32)
+
+
 def _mixed(image: np.ndarray, index: np.ndarray, weight: np.ndarray) -> np.ndarray:
     out = np.empty((len(index), image.shape[1]), np.float32)
-    mix_rows(out, image, index, np.array(weight, np.float32, order="C"))
+    mix_rows(out, image, index, weight)
     return out
 
 

@@ -1,17 +1,19 @@
-"""The small filter networks that the robust estimator and reconstruction use. `fastsr.learning` trains them."""
+"""The small filter networks that the estimator and the solvers use. `fastsr.learning` trains them."""
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.layers import BORDER, LANES, LONGEST_RUN, filter_layer
+from fastsr_kernels.cells import read_cells
+from fastsr_kernels.layers import BORDER, filter_layer, winograd_filters
+from fastsr_kernels.products import LANES, LONGEST_RUN
 
 FOLDER = Path(__file__).parent.parent / "data" / "networks"
+KEPT = 0.6  # of what the network before it carried
 
 
 def feature_map(rows: int, cols: int, channels: int) -> np.ndarray:
@@ -37,11 +39,7 @@ class Network:
     def named(cls, name: str, arrays: dict[str, np.ndarray]) -> Network:
         """From `name.weights.i` as (out, in, 3, 3), `name.steering.i` as (out, state), and `name.dilations`."""
         dilations = tuple(arrays[f"{name}.dilations"].tolist())
-        weights = []
-        for index in range(len(dilations)):
-            given = arrays[f"{name}.weights.{index}"].astype(np.float32)
-            blocked = given.reshape(len(given) // LANES, LANES, -1, LANES, 3, 3).transpose(0, 4, 5, 2, 3, 1)
-            weights.append(pyfftw.byte_align(np.ascontiguousarray(blocked).reshape(len(blocked), -1), n=64))
+        weights = [winograd_filters(arrays[f"{name}.weights.{index}"]) for index in range(len(dilations))]
         steering = tuple(arrays[f"{name}.steering.{index}"].astype(np.float32) for index in range(len(dilations)))
         return cls(tuple(weights), steering, dilations)
 
@@ -52,13 +50,75 @@ class Network:
             if spare is None or spare.shape[1] != len(weights):
                 spare = feature_map(len(features) - 2 * BORDER, cols, len(steering))
             floor = 0.0 if index + 1 < len(self.weights) else -np.inf
-            filter_layer(spare, features, cols, weights, (steering * state).sum(1), self.dilations[index], floor)
+            filter_layer(spare, features, cols, weights, (steering * state).sum(1), self.dilations[index], floor, False)
             features, spare = spare, features
         return features
 
 
-@functools.cache
-def shipped(name: str) -> Network:
-    """One of the networks in the package, read once."""
+@dataclass(frozen=True, eq=False)
+class CellNetwork:
+    """Reads the cells of an image into the channels that it carries, and passes those through residual blocks.
+
+    For each scale, `reading` holds a matrix and `writing` one or more. A block is two layers, of which the first is
+    dilated, rectified, and has a bias that is linear in a state vector.
+    """
+
+    reading: dict[int, np.ndarray]
+    writing: dict[int, np.ndarray]
+    filters: tuple[np.ndarray, ...]
+    steering: tuple[np.ndarray, ...]
+    dilations: tuple[int, ...]
+
+    @classmethod
+    def named(cls, name: str, arrays: dict[str, np.ndarray]) -> CellNetwork:
+        dilations = tuple(arrays[f"{name}.dilations"].tolist())
+        scales = [scale for scale in range(1, 5) if f"{name}.reading.{scale}" in arrays]
+        writing = {scale: arrays[f"{name}.writing.{scale}"] for scale in scales}
+        return cls(
+            {scale: arrays[f"{name}.reading.{scale}"] for scale in scales},
+            {
+                scale: np.pad(matrix, [(0, 0), (0, 0), (0, LANES - matrix.shape[2])])
+                for scale, matrix in writing.items()
+            },
+            tuple(winograd_filters(arrays[f"{name}.weights.{index}"]) for index in range(2 * len(dilations))),
+            tuple(arrays[f"{name}.steering.{index}"] for index in range(len(dilations))),
+            dilations,
+        )
+
+    def __call__(
+        self, view: CellView, gains: tuple[float, float, float], state: np.ndarray, carried: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The carried map, which may be an earlier network's. `gains` scale the detail, the change and the mean."""
+        cell, matrix = max(view.scale, 2), self.reading[view.scale]
+        rows, cols = (side // cell for side in view.image.shape)
+        factors = np.repeat([gains[0], gains[1], gains[0] / 2, gains[2]], [cell**2, cell**2, 2, 1])
+        reading = (factors[:, None] * matrix).astype(np.float32).reshape(len(matrix), -1, LANES).swapaxes(0, 1).copy()
+        kept = 0.0 if carried is None else KEPT
+        if carried is None:
+            carried = feature_map(rows, cols, matrix.shape[1])
+        elif carried.shape[1] < len(reading):
+            carried, narrow = feature_map(rows, cols, matrix.shape[1]), carried
+            carried[:, : narrow.shape[1]], carried[:, narrow.shape[1] :] = narrow, 0
+        read_cells(carried, view.image, view.other, reading, view.other_gain, view.light, kept)
+        inner, nothing = feature_map(rows, cols, len(self.steering[0])), np.zeros(matrix.shape[1], np.float32)
+        for index, (steering, dilation) in enumerate(zip(self.steering, self.dilations, strict=True)):
+            filter_layer(inner, carried, cols, self.filters[2 * index], (steering * state).sum(1), dilation, 0.0, False)
+            filter_layer(carried, inner, cols, self.filters[2 * index + 1], nothing, 1, -np.inf, True)
+        return carried
+
+
+@dataclass(frozen=True, eq=False)
+class CellView:
+    """What a `CellNetwork` sees: a periodic image, and `other_gain` times another. Both may be linear light."""
+
+    image: np.ndarray
+    other: np.ndarray
+    other_gain: float
+    scale: int
+    light: bool
+
+
+def shipped(name: str) -> dict[str, np.ndarray]:
+    """The arrays of one of the networks in the package."""
     with np.load(FOLDER / f"{name}.npz", allow_pickle=False) as file:
-        return Network.named(name, dict(file))
+        return dict(file)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import functools
 
 import numpy as np
 
 from fastsr.model.geometry import sampling_offset
 from fastsr_kernels.aliases import add_decimate_adjoint, decimate, fit_observed
-from fastsr_kernels.fourier import Fourier, Shape
+from fastsr_kernels.fourier import Fourier, Shape, borrow
 from fastsr_kernels.spectra import power
 
 
@@ -92,7 +93,7 @@ class ExactSolve:
         self.weight, self.variance = weight, self.signal + np.float32(self.scale**2 / weight)
         self.damping = 1 / self.variance
 
-    def heavier(self, factor: float) -> ExactSolve:
+    def heavier(self, factor: float | np.ndarray) -> ExactSolve:
         """A copy that weighs the data `factor` times as much."""
         other = copy.copy(self)
         other.reweigh(factor * self.weight)
@@ -101,3 +102,25 @@ class ExactSolve:
     def __call__(self, spectrum: np.ndarray, observed: np.ndarray) -> None:
         """Turn the coefficients of p into those of the minimiser, in place."""
         fit_observed(observed, self.damping, spectrum, self.blur, self.covariance)
+
+
+class Spectra:
+    """The exact steps of one blur under a prior on the gradient, for a small plane of `shape`."""
+
+    def __init__(self, kernel: np.ndarray, scale: int, shape: Shape) -> None:
+        with borrow((shape[0] * scale, shape[1] * scale)) as fft:
+            blur = transfer(fft, kernel, scale)
+        self._size, self._solve = fft.size, ExactSolve(blur, 1 / (fft.size * laplacian(fft.shape)), 1.0, scale)
+
+    @functools.cached_property
+    def _lost(self) -> np.ndarray:
+        solve = self._solve  # a kernel's sum is known, so its error vanishes where it passes everything
+        lost = np.maximum(1 - squared(solve.blur), 0) * solve.covariance
+        return decimated(lost.astype(np.complex64), np.ones_like(solve.blur), solve.scale).real
+
+    def step(self, penalty: float, doubt: float = 0.0) -> ExactSolve:
+        """`penalty` weighs the prior. `doubt` is the variance of the error in the kernel's spectrum.
+
+        That error times the image is more noise, shaped like the image, and it caps the gain.
+        """
+        return self._solve.heavier(1 / (penalty / self._size + doubt * self._lost) if doubt else self._size / penalty)

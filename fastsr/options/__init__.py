@@ -29,6 +29,7 @@ from fastsr.options.checks import (
     check_threads,
 )
 from fastsr.options.declaring import Declaration, Step, option
+from fastsr.options.field import KernelField, check_blur
 from fastsr.presets import PRESETS, PaperPreset, RobustPreset
 
 __all__ = [
@@ -70,8 +71,8 @@ class Options:
     """
 
     scale: int
-    kernel: np.ndarray | None = option(
-        None, Step.SOLVE, "the blur, if you know it: .npy, .mat, text or an image", metavar="FILE", check=check_kernels
+    kernel: np.ndarray | KernelField | None = option(
+        None, Step.SOLVE, "the blur, if you know it: NumPy, MATLAB, text or an image", metavar="FILE", check=check_blur
     )
     kernel_size: int | None = option(
         None,
@@ -134,7 +135,15 @@ class Options:
         for name, declared in DECLARATIONS.items():
             if (value := getattr(self, name)) is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, declared.checked(name, value))
-        if self.kernel is not None and self.blur == "varying":
+        if isinstance(self.kernel, KernelField) and self.blur == "uniform":
+            raise ValueError("blur='uniform' cannot be used with a field of kernels: give its centre")
+        if (
+            self.blur == "varying"
+            and self.kernel is None
+            and not (self.varies and isinstance(self.parameters, RobustPreset))
+        ):
+            raise ValueError("blur='varying' cannot be used with a region, separate channels or the paper's preset")
+        if isinstance(self.kernel, np.ndarray) and self.blur == "varying":
             raise ValueError("blur='varying' cannot be used with a given kernel, which is the same across the frame")
 
     @classmethod
@@ -148,9 +157,9 @@ class Options:
         return PRESETS[self.preset] if isinstance(self.preset, str) else self.preset
 
     @property
-    def uniform(self) -> bool:
-        """Whether one kernel must serve the whole frame."""
-        return self.blur == "uniform" or self.kernel is not None
+    def varies(self) -> bool:
+        """Whether the estimator may find a field of kernels."""
+        return self.blur != "uniform" and self.region is None and self.channels != "separate"
 
     @property
     def chosen(self) -> dict[str, Any]:

@@ -65,9 +65,9 @@ def check_kernels(kernels: Any) -> np.ndarray:
         raise ValueError(f"{error}, in a stack of {len(taps)}; {NO_3D_PSF}") from None
 
 
-def check_kernel_count(kernels: np.ndarray | None, channels: int) -> None:
+def check_kernel_count(kernels: object, channels: int) -> None:
     """Refuse a stack that has neither one kernel, nor one for each channel."""
-    if kernels is not None and kernels.ndim == 3 and len(kernels) not in (1, channels):
+    if isinstance(kernels, np.ndarray) and kernels.ndim == 3 and len(kernels) not in (1, channels):
         raise ValueError(f"there are {len(kernels)} kernels for {channels} channel{'s' * (channels > 1)}; {NO_3D_PSF}")
 
 

@@ -17,7 +17,7 @@ class Step(enum.Flag):
 
     ESTIMATE = enum.auto()  # `estimate_kernel` and `fastsr estimate`
     SOLVE = enum.auto()  # `reconstruct`
-    BLIND = enum.auto()  # neither, since it needs both steps in one call
+    BLIND = enum.auto()  # `fastsr estimate` alone, since `estimate_kernel` returns one kernel
     BOTH = ESTIMATE | SOLVE
     ALL = BOTH | BLIND
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from fastsr.estimate import Estimate
 from fastsr.model.geometry import resize, smooth
+from fastsr.options.field import KernelField
+from fastsr.pipeline.restorer import Restorer
+from fastsr.pipeline.varying import VaryingRestorer
 from fastsr.pixels.levels import Levels, working_dtype
-from fastsr.pixels.planes import absent, channel_planes, decorrelated, filled, mark, unknown
+from fastsr.pixels.planes import absent, channel_planes, filled, mark, unknown
 from fastsr.pixels.raster import Layout
 from fastsr.pixels.tiles import Box, Tile
-from fastsr.solvers import PlaneSolver
-from fastsr_kernels.pixels import to_rgb
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +24,14 @@ class Recipe:
 
     Attributes
     ----------
-    kernels
-        One kernel, or one for each channel but alpha if they are separate.
-    noise, confidence
-        The noise's standard deviation in stored units, and how far the least trusted kernel is trusted.
-    levels, backgrounds, solvers
-        For each channel but alpha: its range, its typical intensity, and its solver. The solvers of colour are for
-        luma and two colour differences.
+    estimates
+        One blur, or one for each channel but alpha if they are separate.
+    noise
+        The noise's standard deviation in stored units.
+    levels, backgrounds
+        For each channel but alpha: its range and its typical intensity.
+    restorers
+        One for the three colours, and one for each other channel but alpha.
     opacity
         The range of the alpha channel, if there is one.
     content
@@ -41,17 +45,29 @@ class Recipe:
     scale: int
     layout: Layout
     dtype: np.dtype
-    kernels: tuple[np.ndarray, ...]
+    estimates: tuple[Estimate, ...]
     noise: float
-    confidence: float
     levels: tuple[Levels, ...]
     backgrounds: tuple[float, ...]
-    solvers: tuple[PlaneSolver, ...]
+    restorers: tuple[Restorer | VaryingRestorer, ...]
     opacity: Levels | None
     content: Box
     focus: Box
     halo: int
     tile: int
+
+    @property
+    def kernels(self) -> list[np.ndarray]:
+        return [found.kernel for found in self.estimates]
+
+    @property
+    def field(self) -> KernelField | None:
+        return self.estimates[0].field
+
+    @property
+    def confidence(self) -> float:
+        """How far the least trusted kernel is trusted."""
+        return min(found.confidence for found in self.estimates)
 
     @np.errstate(all="ignore")  # whatever the host program has set
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
@@ -61,29 +77,20 @@ class Recipe:
         missing = unknown(window, self.layout)
         mark(missing, self._border(tile))
         planes = channel_planes(window, missing, self.levels)
-        holes = [np.isnan(plane) for plane in decorrelated(planes, self.layout)] if missing.any() else None
-        planes = decorrelated(list(map(filled, planes, self.backgrounds)) if holes else planes, self.layout)
-
-        def solve(index: int) -> np.ndarray:
-            plane = planes[index]
-            if plane[0, 0] == plane[-1, -1] and (plane == plane[0, 0]).all():  # a blank margin, or the chroma of grey
-                return np.full(out.shape[:2], plane[0, 0])
-            return self.solvers[index](plane, holes[index] if holes and holes[index].any() else None, box)
-
-        colours = 3 if self.layout.channels == "rgb" else 0
-        if colours:
-            green, blue, red = map(solve, range(3))
-            to_rgb(green, blue, red)
-            for index, plane in enumerate((red, green, blue)):
+        first = 0
+        for restorer, count in zip(self.restorers, self.layout.groups(len(planes)), strict=True):
+            group = slice(first, first := first + count)
+            holes = np.asarray(missing[..., group].any(2)) if missing.any() else np.zeros(1, bool)
+            known = list(map(filled, planes[group], self.backgrounds[group])) if holes.any() else planes[group]
+            restore = partial(restorer, window=tile.window) if isinstance(restorer, VaryingRestorer) else restorer
+            for index, plane in enumerate(restore(known, holes if holes.any() else None, box), group.start):
                 self._store(out, index, plane, window, tile)
-        for index in range(colours, len(planes)):
-            self._store(out, index, solve(index), window, tile)
         if self.opacity:
             self._store_alpha(out, self.opacity, window[..., -1], tile)
         if window.dtype.kind == "f" and window.dtype.itemsize == 2:
             out = np.where(np.isfinite(out), out.clip(-65504, 65504), out)
         out = out.astype(window.dtype, copy=False)
-        if holes or self.layout.nodata is not None:
+        if missing.any() or self.layout.nodata is not None:
             self._restore(out, window, tile)
         return out
 
@@ -140,5 +147,5 @@ class Recipe:
         padded, window = (tile + 3 * self.halo + 16) ** 2, (tile + 2 * self.halo) ** 2
         stored = channels * self.dtype.itemsize
         return (
-            padded * (self.scale**2 * 140 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
+            padded * (self.scale**2 * 190 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
         )

@@ -6,37 +6,33 @@ import inspect
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from fastsr.errors import FastsrWarning
-from fastsr.estimate import Estimate, crop_side, estimate
+from fastsr.estimate import Estimate, estimate, guide_maker
+from fastsr.estimate.crop import Window
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.varying.nodes import Frame
+from fastsr.model.camera import Camera
 from fastsr.model.geometry import centroid
 from fastsr.options import Options
+from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
+from fastsr.pipeline.restorer import Restorer
+from fastsr.pipeline.sample import Sample
 from fastsr.pipeline.tile_size import fastest_tile
-from fastsr.pixels import noise
+from fastsr.pipeline.varying import VaryingRestorer
 from fastsr.pixels.levels import Levels, opaque_value
-from fastsr.pixels.planes import channel_planes, decorrelated
-from fastsr.pixels.probes import Probe, find_content, take_probe, take_probes
+from fastsr.pixels.noise import Statistics, without_spikes
+from fastsr.pixels.probes import Probe
 from fastsr.pixels.raster import Layout, Raster
 from fastsr.pixels.tiles import Box
 from fastsr.progress import Progress, report
-from fastsr.solvers import choose_solvers
 
+WIDE_SIDE = 1024  # of the window in which a long shake is looked for
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The probes of an image as intensities: `planes[c][p]` is plane c of probe p, with colour decorrelated."""
-
-    content: Box
-    probes: list[Probe]
-    levels: tuple[Levels, ...]
-    backgrounds: tuple[float, ...]
-    planes: list[list[np.ndarray]]
 
 
 @np.errstate(all="ignore")  # whatever the host program has set
@@ -52,22 +48,26 @@ def survey(
     `estimates` from `survey_kernels` let the planes of a stack share their kernels.
     """
     sample = _sample(raster, layout, options)
-    statistics = _statistics(sample, layout, options)
-    estimates = estimates or _estimates(raster, layout, options, sample, progress)
-    solvers = choose_solvers(options, estimates, statistics, colour=layout.channels == "rgb")
-    halo = max(solver.halo for solver in solvers)
-    measured = range(1 if layout.channels == "rgb" else len(statistics))
-    deviation = float(np.mean([statistics[index].noise * sample.levels[index].span for index in measured]))
+    statistics = [sample.statistics(group, options) for group in sample.groups]
+    estimates = estimates or _estimates(sample, options, progress, statistics)
+    levels = [sample.levels[group.start] for group in sample.groups]
+    kind = VaryingRestorer if estimates[0].field else Restorer
+    restorers = tuple(
+        kind.of(options, estimates[index % len(estimates)], measured, level, group.stop - group.start == 3)
+        for index, (group, measured, level) in enumerate(zip(sample.groups, statistics, levels, strict=True))
+    )
+    halo = max(restorer.halo for restorer in restorers)
+    deviations = [measured.noise * level.span for measured, level in zip(statistics, levels, strict=True)]
+    deviation = float(np.mean(deviations[: 1 if layout.channels == "rgb" else None]))
     recipe = Recipe(
         scale=options.scale,
         layout=layout,
         dtype=np.dtype(raster.dtype),
-        kernels=tuple(found.kernel for found in estimates),
+        estimates=tuple(estimates),
         noise=deviation if options.noise is None else options.noise,
-        confidence=min(found.confidence for found in estimates),
         levels=sample.levels,
         backgrounds=sample.backgrounds,
-        solvers=solvers,
+        restorers=restorers,
         opacity=_opacity(sample.probes) if layout.alpha else None,
         content=sample.content,
         focus=sample.probes[0].box if options.region is None else _region(raster, options.region),
@@ -83,84 +83,77 @@ def survey_kernels(
     raster: Raster, layout: Layout, options: Options, progress: Progress | None = None
 ) -> list[Estimate]:
     """The part of `survey` that finds the kernels."""
-    return _estimates(raster, layout, options, _sample(raster, layout, options), progress)
+    return _estimates(_sample(raster, layout, options), options, progress)
 
 
 def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
-    channels = raster.shape[2] - layout.alpha
+    """The sample, after the checks of the options that need the image."""
     if options.region is not None:
         _region(raster, options.region)
-    if options.kernel is not None and options.kernel.ndim == 3 and len(options.kernel) not in (1, channels):
-        raise ValueError(f"there are {len(options.kernel)} kernels for {channels} channels")
     if options.model is not None:
         from fastsr.guides.storage import read_model
 
         read_model(options.model, options.scale)
-    content = find_content(raster, layout)
-    probes = take_probes(raster, layout, content, crop_side(options))
-    # Colours share one range, so that grey stays grey. Other channels may hold quite different quantities.
-    colours = [slice(0, 3)] * 3 if layout.channels == "rgb" else []
-    levels: list[Levels] = []
-    for index, group in enumerate(colours + [slice(c, c + 1) for c in range(len(colours), channels)]):
-        if index > group.start:
-            levels.append(levels[-1])
-            continue
-        values = [_known(probe.window[..., group], probe.missing[..., group]) for probe in probes]
-        levels.append(Levels.fit(np.concatenate(values), layout.limits))
-    loaded = [channel_planes(probe.window, probe.missing, tuple(levels)) for probe in probes]
-    typical = (_known(plane[::4, ::4], np.isnan(plane[::4, ::4])) for plane in loaded[0])
-    backgrounds = tuple(float(values.mean()) if values.size else 0.0 for values in typical)
-    planes = [list(column) for column in zip(*(decorrelated(each, layout) for each in loaded), strict=True)]
-    return Sample(content, probes, tuple(levels), backgrounds, planes)
-
-
-def _known(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    return values[~missing] if missing.any() else values.ravel()
-
-
-def _statistics(sample: Sample, layout: Layout, options: Options) -> list[noise.Statistics]:
-    def measure(index: int) -> noise.Statistics:
-        level, chroma = sample.levels[index], layout.channels == "rgb" and index in (1, 2)
-        given = _given_noise(options, level)
-        return noise.measure(sample.planes[index], level.step, given, jpeg=not chroma)
-
-    return [measure(index) for index in range(len(sample.planes))]
+    return Sample.of(raster, layout, options)
 
 
 def _estimates(
-    raster: Raster, layout: Layout, options: Options, sample: Sample, progress: Progress | None
+    sample: Sample, options: Options, progress: Progress | None, statistics: Sequence[Statistics] = ()
 ) -> list[Estimate]:
+    """One estimate; or one for each channel, if they are separate. `statistics` are the groups', if they are known."""
     if options.kernel is not None:
-        return _given(options, layout)
-    planes = sample.planes
-    if options.region is not None:
-        probe = take_probe(raster, layout, _region(raster, options.region))
-        planes = [[plane] for plane in decorrelated(channel_planes(probe.window, probe.missing, sample.levels), layout)]
-    if layout.channels == "rgb" or len(planes) == 1:
-        planes = planes[:1]
-    elif layout.channels == "bands":
-        live = [column for column in planes if np.isfinite(column[0]).any()] or planes
-        planes = [[np.mean(bands, axis=0) for bands in zip(*live, strict=True)]]
+        return _given(sample, options)
+    groups = sample.groups if sample.layout.channels == "separate" else sample.groups[:1]
+    averaged = sample.layout.channels == "bands" and len(sample.levels) > 1
+    live = [index for index, plane in enumerate(sample.planes[0]) if np.isfinite(plane).any()] or [0]
+    enlarge, region = guide_maker(options), options.region and _region(sample.raster, options.region)
 
     def one(index: int) -> Estimate:
         def tick(done: int, total: int) -> None:
-            report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(planes))
+            report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(groups))
 
-        level = sample.levels[index]
-        given = _given_noise(options, level)
-        found = estimate(planes[index], noise.measure(planes[index], level.step, given), options, tick)
+        def window(planes: list[np.ndarray]) -> Window:
+            channels = [np.mean([planes[band] for band in live], axis=0)] if averaged else planes[group]
+            return Window(list(map(without_spikes, channels)), sample.levels[group.start].white, enlarge)
+
+        group, wide = groups[index], _wide(region or sample.content, region or sample.probes[0].box)
+        probes = list(map(window, [sample.read(region)] if region else sample.planes[:kept]))
+        if statistics and not (region or averaged):
+            measured = statistics[index]
+        else:
+            measured = sample.statistics(group, options, [probe.values for probe in probes] * bool(region or averaged))
+        shape = tuple(span.stop - span.start for span in wide)
+        scene = Scene(
+            probes, lambda: probes[0] if shape == probes[0].shape else window(sample.read(wide)), measured, shape
+        )
+        frame = Frame(sample.raster.shape[:2], sample.content, lambda box: window(sample.read(box)))
+        found = estimate(scene, frame, sample.tones(group, options), options, tick)
         tick(1, 1)
         if found.doubt:
             _warn(found.doubt)
         return found
 
-    return [one(index) for index in range(len(planes))]
+    kept = getattr(options.parameters, "crops", 2)
+    return [one(index) for index in range(len(groups))]
 
 
-def _given(options: Options, layout: Layout) -> list[Estimate]:
-    assert options.kernel is not None
+def _wide(bounds: Box, focus: Box) -> Box:
+    """Up to `WIDE_SIDE` pixels each way of `bounds`, around `focus`."""
+    spans = []
+    for outer, inner in zip(bounds, focus, strict=True):
+        length = min(WIDE_SIDE, outer.stop - outer.start)
+        start = min(max((inner.start + inner.stop - length) // 2, outer.start), outer.stop - length)
+        spans.append(slice(start, start + length))
+    return spans[0], spans[1]
+
+
+def _given(sample: Sample, options: Options) -> list[Estimate]:
+    if isinstance(field := options.kernel, KernelField):
+        told = replace(options, tone=field.tone) if options.tone == "auto" else options
+        return [Estimate(field.centre, camera=Camera(sample.tones(sample.groups[0], told)[0]), field=field)]
+    assert isinstance(options.kernel, np.ndarray)
     kernels = options.kernel.reshape(-1, *options.kernel.shape[-2:])
-    if len(kernels) > 1 and layout.channels == "rgb":
+    if len(kernels) > 1 and sample.layout.channels == "rgb":
         raise ValueError("colour takes one kernel; a kernel for each channel needs channels='separate'")
     for kernel in kernels:
         down, right = centroid(kernel)
@@ -169,7 +162,7 @@ def _given(options: Options, layout: Layout) -> list[Estimate]:
                 f"the kernel is off centre by {down:+.1f} pixels down and {right:+.1f} right, so the result will shift"
                 " the other way; it may be in the KernelGAN or USRNet convention"
             )
-    return [Estimate(kernel) for kernel in kernels]
+    return [Estimate(kernel, camera=Camera(sample.tones(sample.groups[0], options)[0])) for kernel in kernels]
 
 
 def _region(raster: Raster, region: Sequence[int]) -> Box:
@@ -182,11 +175,6 @@ def _region(raster: Raster, region: Sequence[int]) -> Box:
 def _opacity(probes: list[Probe]) -> Levels:
     values = np.concatenate([probe.window[..., -1].ravel() for probe in probes])
     return Levels(0.0, opaque_value(values), 0.0, opaque_value(values))
-
-
-def _given_noise(options: Options, level: Levels) -> float | None:
-    """The caller's noise as an intensity. Past the whole range, more of it changes nothing."""
-    return None if options.noise is None else min(options.noise / level.span, 10.0)
 
 
 def _warn(message: str) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from fastsr_kernels.pixels import store
 
+EIGHT_BITS = 1 / 300  # data with a coarser step than this has 8 bits at most
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -36,6 +38,17 @@ class Levels:
         gaps = np.diff(np.unique(sample[:: sample.size // 20_000 + 1]).astype(np.float64))
         step = min(float(gaps.min(initial=np.inf)), max(span / 255, float(sample.dtype.kind in "iu"))) / span
         return cls(offset, span, float(low), float(high), step)
+
+    @property
+    def white(self) -> float | None:
+        """The intensity at which a camera would have clipped, if the range has a customary top."""
+        top = (self.high - self.offset) / self.span
+        return top if top < 1.001 else None
+
+    @property
+    def whole(self) -> bool:
+        """Whether intensities 0 and 1 are the black and the white of a customary range."""
+        return self.low == self.offset == 0 and self.high == self.span
 
     def load(self, stored: np.ndarray) -> np.ndarray:
         """Stored values as a new float32 array of intensities."""

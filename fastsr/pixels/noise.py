@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.model.geometry import smooth
+from fastsr_kernels.pixels import find_spikes
 
 BLOCK = 8
 CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
@@ -19,21 +20,53 @@ FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner
 class Statistics:
     """The standard deviation of a plane's noise, and the root mean square of its gradient, as intensities.
 
-    `blocks` is the share of the noise that JPEG made.
+    `blocks` is the share of the noise that JPEG made. `ground` is the level of a flat, dark ground that covers most of
+    the plane, as the sky does behind stars. A plane is `drawn` if its fine detail is too exact for a camera's.
     """
 
     noise: float
     contrast: float
     blocks: float = 0.0
+    ground: float | None = None
+    drawn: bool = False
 
 
-def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = None, *, jpeg: bool = True) -> Statistics:
+def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = None) -> Statistics:
     """Measure pieces of one plane whose values are `step` apart. A given `noise` is taken at its word."""
+    planes = list(map(without_spikes, planes))
     if noise is not None:
-        return Statistics(noise, contrast(planes))
-    compression = jpeg_noise(planes[0], step) if jpeg and step > 1 / 256 else 0.0
-    noise = max(float(np.hypot(white_noise(planes), compression)), step / 12**0.5)
-    return Statistics(noise, contrast(planes), compression and compression / noise)
+        return Statistics(noise, contrast(planes), 0.0, flat_ground(planes, noise))
+    compression = jpeg_noise(planes[0], step) if step > 1 / 256 else 0.0
+    white, most = white_noise(planes), _most_noise(planes[0], step)
+    noise = max(float(np.hypot(min(white, most), compression)), step / 12**0.5)
+    return Statistics(
+        noise, contrast(planes), compression and compression / noise, flat_ground(planes, noise), most < white
+    )
+
+
+def _most_noise(plane: np.ndarray, step: float) -> float:
+    """Noise of many steps seldom leaves two neighbours equal. So where they often are, the fine detail is drawn."""
+    left, right = plane[::4, :-1], plane[::4, 1:]
+    free = (left > np.fmin.reduce(left, None, initial=np.inf)) & (left < np.fmax.reduce(left, None, initial=-np.inf))
+    equal = (left == right).sum(where=free) / max(free.sum(), 1)
+    return step / (2 * equal) if step and equal > 0.4 else np.inf
+
+
+def flat_ground(planes: Sequence[np.ndarray], noise: float) -> float | None:
+    """The median, if hardly anything is darker than noise would make it."""
+    values = np.concatenate([plane[::3, ::3].ravel() for plane in planes])
+    if not len(values := values[np.isfinite(values)]):
+        return None
+    darkest, median = np.quantile(values, [0.002, 0.5]).tolist()
+    return median if median - darkest < 5 * noise else None
+
+
+def without_spikes(plane: np.ndarray) -> np.ndarray:
+    """`plane` without the stuck pixels that would outweigh all its edges."""
+    steps = np.abs(plane[1::7] - plane[:-1:7][: len(plane[1::7])])
+    usual, spikes = float(steps.sum(where=np.isfinite(steps))) / max(steps.size, 1), np.empty_like(plane)
+    find_spikes(spikes, plane, 30 * usual, 0.1)
+    return plane - np.nan_to_num(spikes) if spikes.any() else plane
 
 
 def blocks(plane: np.ndarray) -> np.ndarray:

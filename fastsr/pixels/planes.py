@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastsr.model.geometry import smooth
@@ -54,13 +56,20 @@ def channel_planes(window: np.ndarray, missing: np.ndarray, levels: tuple[Levels
     return planes
 
 
+def luma(channels: Sequence[np.ndarray]) -> np.ndarray:
+    """Rec. 601 luma of red, green and blue, exact on grey; or the only plane."""
+    if len(channels) == 1:
+        return channels[0]
+    red, green, blue = channels
+    return green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)
+
+
 def decorrelated(planes: list[np.ndarray], layout: Layout) -> list[np.ndarray]:
     """Colour as luma, B - luma and R - luma; other channels as they are."""
     if layout.channels != "rgb":
         return planes
-    red, green, blue = planes[:3]
-    luma = green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)  # exact on grey
-    return [luma, blue - luma, red - luma, *planes[3:]]
+    grey = luma(planes[:3])
+    return [grey, planes[2] - grey, planes[0] - grey, *planes[3:]]
 
 
 def filled(plane: np.ndarray, background: float) -> np.ndarray:

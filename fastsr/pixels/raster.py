@@ -42,3 +42,7 @@ class Layout:
     nodata: float | None = None
     limits: tuple[float, float] | None = None
     tone: Literal["linear", "srgb"] | None = None
+
+    def groups(self, count: int) -> list[int]:
+        """How many of `count` channels are restored together, in order: the three colours, and others alone."""
+        return [3, *[1] * (count - 3)] if self.channels == "rgb" else [1] * count

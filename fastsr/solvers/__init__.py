@@ -1,18 +1,18 @@
-"""Non-blind solvers: the large image, given the kernel."""
+"""Non-blind solvers: the large image, given the blur."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from fastsr.estimate import Estimate
 from fastsr.options import Options
-from fastsr.pixels.noise import Statistics
 from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.presets import PaperPreset
-from fastsr.solvers.weights import chroma_solver, polished_solver, sparse_solver
+from fastsr.solvers.halo import halo
+from fastsr.solvers.problem import Problem
+from fastsr.solvers.unrolled import UnrolledSolver
+from fastsr.solvers.variational import VariationalSolver
 
 
 class PlaneSolver(Protocol):
@@ -25,29 +25,27 @@ class PlaneSolver(Protocol):
         """The `kept` part of the large plane, contiguous. `missing` marks the pixels of `small` that were filled in."""
 
 
-def choose_solvers(
-    options: Options, estimates: Sequence[Estimate], statistics: Sequence[Statistics], *, colour: bool
-) -> tuple[PlaneSolver, ...]:
-    """A solver for each plane. In colour, the second and third planes are chroma."""
-    noise = max(measured.noise for measured in statistics[:3])
-    chroma = chroma_solver(estimates[0], options.scale, statistics[0], noise, options.strength) if colour else None
-    return tuple(
-        chroma if chroma and index in (1, 2) else _solver(options, estimates[index % len(estimates)], measured)
-        for index, measured in enumerate(statistics)
-    )
-
-
-def _solver(options: Options, found: Estimate, measured: Statistics) -> PlaneSolver:
+def choose_solver(options: Options, problem: Problem, contrast: float) -> PlaneSolver:
+    """The solver that `options` ask for. `contrast` is that of the small plane."""
     method = options.method or ("tv" if isinstance(options.parameters, PaperPreset) else "robust")
-    scale, strength = options.scale, options.strength
     if method in ("robust", "deep"):
-        return polished_solver(found, scale, measured, strength)
+        return UnrolledSolver.of(problem, deep=method == "deep")
     if method in ("tv", "hyper-laplacian"):
-        return sparse_solver(found, scale, measured, strength, 1.0 if method == "tv" else options.exponent)
+        return _sparse_solver(problem, 1.0 if method == "tv" else options.exponent)
     from fastsr.guides.storage import read_model
     from fastsr.solvers.learned import learned_solver
 
     # With a guide and a method of different kinds, the model may be the guide's.
-    guiding = options.model is not None and read_model(options.model, scale).guide == options.guide != method
+    guiding = options.model is not None and read_model(options.model, problem.scale).guide == options.guide != method
     model = None if guiding else options.model
-    return learned_solver(method, found.kernel, scale, measured.noise / strength, model, contrast=measured.contrast)
+    return learned_solver(method, problem.kernel, problem.scale, problem.noise, model, contrast=contrast)
+
+
+def _sparse_solver(problem: Problem, exponent: float) -> VariationalSolver:
+    """Total variation at an exponent of 1, and the hyper-Laplacian below it."""
+    kernel, scale, penalty, sharpness = problem.kernel, problem.scale, problem.penalty, problem.sharpness
+    if exponent == 1:
+        reach = halo(kernel, scale, penalty, 0.0, sharpness)
+        return VariationalSolver(kernel, scale, penalty, sharpness / 4, 3, relax=1.4, start_weight=3.5, halo=reach)
+    reach = halo(kernel, scale, 1.25 * penalty, 0.0, 2 * sharpness)  # a prior that is not convex amplifies differences
+    return VariationalSolver(kernel, scale, 1.25 * penalty, sharpness / 4, 8, exponent, halo=reach)

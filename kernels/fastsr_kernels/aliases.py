@@ -7,10 +7,10 @@ half is read from its mirror image, conjugated. Each loop runs over the lines of
 
 import numpy as np
 
-from fastsr_kernels.runtime import compiled, parallel
+from fastsr_kernels.runtime import inner, parallel
 
 
-@compiled
+@inner
 def _gather(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray) -> None:
     """lines[:2] = the sum of blur * spectrum over the aliases of one small line."""
     rows, last = lines.shape[1], len(spectrum) - 1
@@ -32,7 +32,7 @@ def _gather(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray
         lines[1, np.uintp(y)] -= lines[3, np.uintp(rows - y)]
 
 
-@compiled
+@inner
 def _scatter(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray, gain: np.ndarray) -> None:
     """Add gain * conj(blur) * lines[:2] to each stored alias of one small line. One line of gain serves for all."""
     rows, last = lines.shape[1], len(spectrum) - 1
@@ -61,6 +61,10 @@ def decimate(start: int, stop: int, small: np.ndarray, spectrum: np.ndarray, blu
     """The decimated convolution DK: small = the coefficients of the blurred and sampled image."""
     lines = np.empty((4, small.shape[1]), np.float32)
     for line in range(start, stop):
+        if small.shape[1] == spectrum.shape[1]:  # no aliases
+            for y in range(small.shape[1]):
+                small[line, y] = spectrum[line, y] * blur[line, y]
+            continue
         _gather(lines, line, spectrum, blur)
         for y in range(small.shape[1]):
             small[line, y] = complex(lines[0, y], lines[1, y])
@@ -73,6 +77,10 @@ def add_decimate_adjoint(start: int, stop: int, small: np.ndarray, spectrum: np.
     for y in range(gain.shape[1]):
         gain[0, y] = (small.shape[1] / spectrum.shape[1]) ** 2
     for line in range(start, stop):
+        if small.shape[1] == spectrum.shape[1]:
+            for y in range(small.shape[1]):
+                spectrum[line, y] += small[line, y] * blur[line, y].conjugate()
+            continue
         for y in range(small.shape[1]):
             lines[0, y], lines[1, y] = small[line, y].real, small[line, y].imag
         _scatter(lines, line, spectrum, blur, gain)
@@ -91,6 +99,12 @@ def fit_observed(
     """The Woodbury correction: spectrum += gain * KᵀDᵀ(damping * (observed - DK spectrum)), in one pass."""
     lines = np.empty((4, observed.shape[1]), np.float32)
     for line in range(start, stop):
+        if observed.shape[1] == spectrum.shape[1]:
+            for y in range(observed.shape[1]):
+                move = (observed[line, y] - spectrum[line, y] * blur[line, y]) * blur[line, y].conjugate()
+                factor = damping[line, y] * gain[line, y]
+                spectrum[line, y] += complex(factor * move.real, factor * move.imag)
+            continue
         _gather(lines, line, spectrum, blur)
         for y in range(observed.shape[1]):
             miss, factor = observed[line, y] - complex(lines[0, y], lines[1, y]), damping[line, y]

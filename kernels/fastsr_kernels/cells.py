@@ -1,70 +1,137 @@
-"""Into and out of the network that polishes an image. It works on 2 × 2 cells, with four lanes for each quantity."""
+"""Into and out of the networks that look at an image. They work on square cells of pixels, one cell to a map's pixel.
+
+Light is seen through a root, on which scale shot noise and the eye's tolerance are about even.
+"""
+
+import math
 
 import numpy as np
 
-from fastsr_kernels.layers import BORDER, LANES
-from fastsr_kernels.runtime import parallel
+from fastsr_kernels.layers import BORDER, aligned
+from fastsr_kernels.products import LANES, LONGEST_RUN, RUN, from_blocks, from_lines
+from fastsr_kernels.runtime import inner, parallel
+
+ROOT_FLOOR = 0.004  # the light below which the root is close to a straight line, as the sRGB curve is
+ROOT_OFFSET = math.sqrt(ROOT_FLOOR)
 
 
-@parallel(cost=0.5)
-def describe_cells(
-    start: int, stop: int, features: np.ndarray, image: np.ndarray, first: np.ndarray, second: np.ndarray, gain: float
-) -> None:
-    """Fill a one-block map with `image`'s differences down and across, and its differences from two other images.
-
-    The map covers `second`, whose sides are even; the other two planes are larger.
-    """
-    rows, cols, factor = second.shape[0] // 2, second.shape[1] // 2, np.float32(gain)
-    values = np.empty((LANES // 2, 2 * cols), np.float32)
-    pairs = values.view(np.uint64)
-    for row in range(start, stop):
-        line, inside = features[row, 0].view(np.uint64), BORDER <= row < BORDER + rows
-        for cell in range(len(line)):
-            if not (inside and BORDER <= cell < BORDER + cols):
-                for lane in range(LANES // 2):
-                    line[cell, lane] = 0
-        if not inside:
-            continue
-        for half in range(2):
-            y = 2 * (row - BORDER) + half
-            for x in range(2 * cols):
-                values[half, x] = factor * (image[y + 1, x] - image[y, x])
-                values[2 + half, x] = factor * (image[y, x + 1] - image[y, x])
-            for x in range(2 * cols):
-                values[4 + half, x] = factor * (first[y, x] - image[y, x])
-                values[6 + half, x] = factor * (second[y, x] - image[y, x])
-        for cell in range(cols):
-            for lane in range(LANES // 2):
-                line[BORDER + cell, lane] = pairs[lane, cell]
+@inner
+def _seen(line: np.ndarray, plane: np.ndarray, y: int, gain: float, light: bool) -> None:
+    """line = gain * plane[y], through the root if it is `light`."""
+    factor, floor, offset = np.float32(gain), np.float32(ROOT_FLOOR), np.float32(ROOT_OFFSET)
+    for x in range(len(line)):
+        value = factor * plane[y, x]
+        line[x] = value / (np.sqrt(abs(value) + floor) + offset) if light else value
 
 
-@parallel(cost=1.5)
-def apply_cells(
+@parallel(cost=0.6)
+def read_cells(
     start: int,
     stop: int,
-    second: np.ndarray,
-    first: np.ndarray,
+    carried: np.ndarray,
     image: np.ndarray,
-    verdict: np.ndarray,
-    unit: float,
-    grain: float,
+    other: np.ndarray,
+    reading: np.ndarray,
+    other_gain: float,
+    light: bool,
+    kept: float,
 ) -> None:
-    """Overwrite `second` with `image`, moved as the one-block `verdict` says, but for a share `grain`.
+    """Add each cell's features times `reading`, of shape (blocks, features, LANES), to `kept` times a map.
 
-    Its quantities are a step in `unit`s, and how far to move towards `first`, `second` and the four neighbours' mean.
+    The features are the cell's pixels less their mean; the same less those of `other_gain` * `other`; that mean less
+    the means above and to the left, on a periodic plane; and the mean less 0.4.
     """
-    cols, size, share = second.shape[1], np.float32(unit), np.float32(1 - grain)
-    said, left = np.empty((4, cols), np.float32), np.empty(cols, np.float32)
-    pairs, cells = said.view(np.uint64), verdict.view(np.uint64)
-    for y in range(start, stop):
-        for cell in range(cols // 2):
-            for quantity in range(4):
-                pairs[quantity, cell] = cells[BORDER + y // 2, 0, BORDER + cell, 2 * quantity + y % 2]
-        above, left[0] = max(y - 1, 0), image[y, 0]
-        for x in range(cols - 1):
-            left[x + 1] = image[y, x]
+    rows, blocks, width, _ = carried.shape
+    pixels = (reading.shape[1] - 3) // 2
+    cell = round(math.sqrt(pixels))
+    cols, pitch, target = image.shape[1] // cell, width + LONGEST_RUN, carried.ravel()
+    features, weights = np.zeros(reading.shape[1] * pitch, np.float32), reading.ravel()
+    offsets, sums, share = np.arange(reading.shape[1]) * pitch, aligned(pitch * LANES), np.float32(1 / pixels)
+    mine, others = np.empty(cols * cell, np.float32), np.empty(cols * cell, np.float32)
+    mean, above = np.zeros(cols + 1, np.float32), np.zeros(cols + 1, np.float32)
+    for row in range(start, stop):
+        if not kept:
+            for x in range(blocks * width * LANES):
+                target[np.uintp(row * blocks * width * LANES + x)] = 0
+    first = max(start, BORDER)
+    for row in range(first - 1, min(stop, rows - BORDER)):
+        for x in range(cols + 1):
+            above[x], mean[x] = mean[x], 0
+        for down in range(cell):
+            y = ((row - BORDER) * cell + down) % len(image)
+            _seen(mine, image, y, 1.0, light)
+            _seen(others, other, y, other_gain, light)
+            for across in range(cell):
+                at = (down * cell + across) * pitch
+                for x in range(cols):
+                    value = mine[np.uintp(x * cell + across)]
+                    features[np.uintp(at + x)], mean[x + 1] = value, mean[x + 1] + share * value
+                    features[np.uintp(at + pixels * pitch + x)] = value - others[np.uintp(x * cell + across)]
+        if row < first:
+            continue
+        mean[0], last = mean[cols], 2 * pixels * pitch
+        for pixel in range(pixels):
+            for x in range(cols):
+                features[np.uintp(pixel * pitch + x)] -= mean[x + 1]
         for x in range(cols):
-            here = image[y, x]
-            mean = np.float32(0.25) * (image[above, x] + image[y + 1, x] + left[x] + image[y, x + 1])
-            moves = said[1, x] * (first[y, x] - here) + said[2, x] * (second[y, x] - here) + said[3, x] * (mean - here)
-            second[y, x] += share * (here + size * said[0, x] + moves - second[y, x])
+            features[np.uintp(last + x)] = mean[x + 1] - above[x + 1]
+            features[np.uintp(last + pitch + x)] = mean[x + 1] - mean[x]
+            features[np.uintp(last + 2 * pitch + x)] = mean[x + 1] - np.float32(0.4)
+        for block in range(blocks):
+            for x in range(0, cols, RUN):
+                from_lines(sums, x * LANES, features, x, offsets, weights, block * reading.shape[1] * LANES)
+            at = ((row * blocks + block) * width + BORDER) * LANES
+            for x in range(cols * LANES):
+                target[np.uintp(at + x)] = np.float32(kept) * target[np.uintp(at + x)] + sums[x]
+
+
+@parallel(cost=1)
+def write_cells(
+    start: int,
+    stop: int,
+    out: np.ndarray,
+    image: np.ndarray,
+    carried: np.ndarray,
+    writing: np.ndarray,
+    gain: float,
+    light: bool,
+) -> None:
+    """out = gain * `image`, each cell moved by its channels times `writing`, of shape (channels, LANES).
+
+    `out` has shape (rows of cells, cell, cols of pixels). The move is on the scale of the root, if it is `light`.
+    """
+    _, blocks, width, _ = carried.shape
+    cell, flat, weights, factor = out.shape[1], carried.ravel(), writing.ravel(), np.float32(gain)
+    cols, offsets, twice = out.shape[2] // cell, np.arange(blocks) * width * LANES, np.float32(2 * ROOT_OFFSET)
+    moves, line = aligned(width * LANES), np.empty(out.shape[2], np.float32)
+    for row in range(start, stop):
+        origin = ((row + BORDER) * blocks * width + BORDER) * LANES
+        for x in range(0, cols * LANES, RUN * LANES):
+            from_blocks(moves, x, flat, origin + x, offsets, weights, 0)
+        for down in range(cell):
+            _seen(line, image, row * cell + down, 1.0, light)
+            for across in range(cell):
+                for x in range(cols):
+                    line[np.uintp(x * cell + across)] += moves[np.uintp(x * LANES + down * cell + across)]
+            for x in range(len(line)):
+                out[row, down, x] = factor * line[x] * (abs(line[x]) + twice) if light else factor * line[x]
+
+
+@parallel(cost=0.3)
+def pool_cells(
+    start: int, stop: int, sums: np.ndarray, carried: np.ndarray, writing: np.ndarray, weight: np.ndarray
+) -> None:
+    """With v the channels times `writing`: sums[y] = the weighted sums along row y of v², and of |v|."""
+    _, blocks, width, _ = carried.shape
+    cols, flat, weights, offsets = weight.shape[1], carried.ravel(), writing.ravel(), np.arange(blocks) * width * LANES
+    values = aligned(width * LANES)
+    for row in range(start, stop):
+        origin = ((row + BORDER) * blocks * width + BORDER) * LANES
+        for x in range(0, cols * LANES, RUN * LANES):
+            from_blocks(values, x, flat, origin + x, offsets, weights, 0)
+        for lane in range(LANES):
+            squares = sizes = np.float32(0)
+            for x in range(cols):
+                value = values[np.uintp(x * LANES + lane)]
+                squares, sizes = squares + weight[row, x] * value * value, sizes + weight[row, x] * abs(value)
+            sums[row, 0, lane], sums[row, 1, lane] = squares, sizes

@@ -13,15 +13,27 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.runtime import parallel_map, thread_count
+from fastsr_kernels.plans import calls, execute
+from fastsr_kernels.runtime import compiled, parallel_map, thread_count
 
 BAND_PIXELS = 200_000  # a pass over fewer pixels than this takes less time than waking a thread
 IDLE_BYTES_PER_THREAD = 12 << 20
 Shape = tuple[int, ...]
+
+
+class Transform(NamedTuple):
+    """A `Fourier` as a compiled loop sees it: `execute(forward)` and `execute(inverse)` move between its buffers."""
+
+    source: np.ndarray
+    spectrum: np.ndarray
+    image: np.ndarray
+    forward: np.ndarray
+    inverse: np.ndarray
 
 
 class Fourier:
@@ -49,15 +61,17 @@ class Fourier:
             [_plan(self.spectrum[band], columnwise[band], "FFTW_BACKWARD") for band in by_column],
             [_plan(columnwise.T[band], self.image[band], "FFTW_BACKWARD", "FFTW_DESTROY_INPUT") for band in by_row],
         )
+        forward, inverse = (calls([*first, *second]) for first, second in (self._forward, self._inverse))
+        self.transform = Transform(self.source, self.spectrum, self.image, forward, inverse)
 
     def forward(self) -> np.ndarray:
         """Transform `source` into `spectrum`, without normalising. `source` is kept."""
-        _execute(self._forward)
+        _execute(self._forward, self.transform.forward)
         return self.spectrum
 
     def inverse(self) -> np.ndarray:
         """Transform `spectrum` into `image`, without normalising. `spectrum` is kept."""
-        _execute(self._inverse)
+        _execute(self._inverse, self.transform.inverse)
         return self.image
 
     def analyse(self, image: np.ndarray) -> np.ndarray:
@@ -71,12 +85,17 @@ class Fourier:
         return self.inverse()
 
 
-def _execute(passes: Sequence[list[pyfftw.FFTW]]) -> None:
+def _execute(passes: Sequence[list[pyfftw.FFTW]], table: np.ndarray) -> None:
+    if len(table) == len(passes) or thread_count() == 1:
+        _execute_alone(table)
+        return
     for plans in passes:
-        if len(plans) == 1:
-            plans[0].execute()
-        else:
-            parallel_map(pyfftw.FFTW.execute, plans)
+        parallel_map(pyfftw.FFTW.execute, plans)
+
+
+@compiled
+def _execute_alone(table: np.ndarray) -> None:
+    execute(table)
 
 
 def _pitch(length: int) -> int:

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from numba.core.sigutils import normalize_signature
+from numba import types
 
 from fastsr_kernels.cache import ForgivingCache
 
@@ -44,6 +44,13 @@ def _loop(line: str) -> Any:
     return getattr(found, "loop", found)
 
 
+def signature(line: str) -> tuple[Any, ...]:
+    """The types in a line. It may use Numba's names, and the named tuples of the loop's module."""
+    known = {name: value for name, value in _loop(line).py_func.__globals__.items() if hasattr(value, "_fields")}
+    tuples = {name: lambda *fields, kind=kind: types.NamedTuple(fields, kind) for name, kind in known.items()}
+    return eval(line.partition(" ")[2], vars(types) | tuples)
+
+
 def _is_missing(line: str) -> bool:
     with suppress(AttributeError, ImportError):
         return isinstance(cache := _loop(line)._cache, ForgivingCache) and cache.is_empty()
@@ -59,4 +66,4 @@ if __name__ == "__main__":
     threading.Thread(target=_leave_with_caller, daemon=True).start()
     for argument in sys.argv[1:]:
         with suppress(Exception):
-            _loop(argument).compile(normalize_signature(argument.partition(" ")[2])[0])
+            _loop(argument).compile(signature(argument))

@@ -4,7 +4,7 @@ A loop is a `nogil` Numba function over a band of rows, and the bands run side b
 as long as one `threads` block. Numba's own layers are never started: `workqueue` aborts when two Python threads
 enter it, and GNU OpenMP kills a forked child. No result depends on how the rows were split.
 
-Numba's cache misses a change to a callee in another file, so a loop only calls helpers from its own file.
+Numba's cache misses a change to a callee in another file. After one, delete `__pycache__`.
 """
 
 from __future__ import annotations
@@ -49,6 +49,17 @@ def compiled(function: Callable[P, Value]) -> Callable[P, Value]:
     with suppress(RuntimeError):
         loop._cache = ForgivingCache(function)  # as `cache=True` would, with Numba's own class
     return cast("Callable[P, Value]", loop)
+
+
+def inner(function: Callable[P, Value]) -> Callable[P, Value]:
+    """Compile a helper that only other loops call. With no way in from Python, it compiles in half the time."""
+    options = {"fastmath": FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast("Callable[P, Value]", numba.njit(function, **options))
+
+
+def whole(run: Callable[..., None]) -> Callable[..., None]:
+    """The compiled loop under a `parallel` one, for another loop to call with its own `start` and `stop`."""
+    return cast("Callable[..., None]", vars(run)["loop"])
 
 
 def parallel(cost: float = 1.0) -> Callable[[Callable[Concatenate[int, int, P], None]], Callable[P, None]]:

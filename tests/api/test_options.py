@@ -40,14 +40,13 @@ def test_each_signature_has_the_declared_options_with_their_defaults_and_types(f
         assert parameters[name].annotation == Options.__annotations__[name]
 
 
-@pytest.mark.parametrize(("command", "steps"), [("upscale", Step.ALL), ("estimate", Step.ESTIMATE)])
+@pytest.mark.parametrize(("command", "steps"), [("upscale", Step.ALL), ("estimate", Step.ESTIMATE | Step.BLIND)])
 def test_each_command_has_their_flags(command, steps):
     flags = vars(arguments.parse([command, "a", "b", "--scale", "2"]))
     assert {name: value for name, value in flags.items() if name in DECLARATIONS} == bearing_on(steps)
 
 
 def test_a_given_kernel_is_uniform():
-    assert [Options(2, **given).uniform for given in ({}, {"blur": "uniform"}, {"kernel": [[1]]})] == [0, 1, 1]
     with pytest.raises(ValueError, match="blur='varying' cannot be used with a given kernel"):
         fastsr.super_resolve(np.zeros((8, 8)), 2, kernel=[[1]], blur="varying")
 

@@ -10,7 +10,6 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
-from numba.core.sigutils import normalize_signature
 
 from fastsr.cli import first_run
 from fastsr.cli.console import Console
@@ -23,10 +22,10 @@ def test_the_listed_loops_exist():
     """If not, renew the list as bench/list_first_run.py says."""
     assert LISTED
     for line in LISTED:
-        name, _, signature = line.partition(" ")
+        name = line.partition(" ")[0]
         module, function = name.split(".")
         loop = getattr(importlib.import_module(f"fastsr_kernels.{module}"), function)
-        assert len(inspect.signature(loop).parameters) == len(normalize_signature(signature)[0]), name
+        assert len(inspect.signature(loop).parameters) == len(precompile.signature(line)), name
 
 
 def test_what_a_helper_compiles_is_found_in_the_cache(tmp_path, monkeypatch):

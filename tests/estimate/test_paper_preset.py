@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -15,7 +13,7 @@ from naive import paper, scenes
 
 def crop_of(kernel, scale, shape=(200, 220)):
     small, _ = scenes.photographed(scenes.discs(shape), kernel, scale, noise=1 / 255)
-    return Crop(small, resize(small, scale, sharp=True), np.ones(small.shape, bool))
+    return Crop(small, np.ones(small.shape, bool), None, lambda plane: resize(plane, scale, sharp=True))
 
 
 def estimate(crops, scale, size, preset):
@@ -34,7 +32,9 @@ def test_a_tilted_gaussian_is_recovered(scale):
 def test_a_learned_guide_does_not_narrow_the_kernel(guide):
     truth = scenes.gaussian(15, (2.5, 2.5))
     crop = crop_of(truth, 3)
-    kernel = estimate([replace(crop, guide=make_guide(crop.observed, 3, guide))], 3, 19, PaperPreset())
+    kernel = estimate(
+        [Crop(crop.observed, crop.measured, None, lambda plane: make_guide(plane, 3, guide))], 3, 19, PaperPreset()
+    )
     assert scenes.kernel_error(kernel, truth) < 0.03 * np.sum(truth**2)
 
 
@@ -42,7 +42,7 @@ def test_a_learned_guide_does_not_narrow_the_kernel(guide):
 def test_the_reblurred_guide_passes_through_the_small_image(scale):
     scene = scenes.discs((96, 108)).astype(np.float32)
     small = resize(scene, 1 / scale) + np.float32(0.1)
-    guide = reblurred(Crop(small, scene, small > 0), scale).guide
+    guide = reblurred(Crop(small, small > 0, None, lambda _: scene), scale).guide
     assert np.abs(degrade(guide, np.ones((1, 1)), scale) - small)[3:-3, 3:-3].max() < 0.02
 
 
@@ -50,7 +50,9 @@ def test_the_reblurred_guide_passes_through_the_small_image(scale):
 @pytest.mark.parametrize("shape", [(1, 1), (5, 3), (40, 33)])
 def test_the_kernel_is_a_centred_blur_whatever_the_sizes(shape, size):
     small = scenes.discs((40, 33))[: shape[0], : shape[1]].astype(np.float32)
-    kernel = estimate([Crop(small, resize(small, 2), small > 0)], 2, size, PaperPreset(alternations=2))
+    kernel = estimate(
+        [Crop(small, small > 0, None, lambda plane: resize(plane, 2))], 2, size, PaperPreset(alternations=2)
+    )
     assert kernel.shape == (size, size)
     assert kernel.min() >= 0
     assert kernel.sum() == pytest.approx(1, abs=1e-5)

@@ -25,7 +25,7 @@ CONVERGED = PaperPreset(data_weight=60.0, splits=3, cg_tolerance=1e-7, cg_iterat
 def make_level(request):
     scale = request.param
     small, _ = scenes.photographed(scenes.discs((60, 70)), scenes.gaussian(8 + scale % 2, (2, 1.2)), scale, 0.004)
-    crop = Crop(small, resize(small, scale), np.ones(small.shape, bool))
+    crop = Crop(small, np.ones(small.shape, bool), None, lambda plane: resize(plane, scale))
     with ExitStack() as stack:
         yield lambda: PaperLevel(stack, crop, scale, 1, KERNEL)
 

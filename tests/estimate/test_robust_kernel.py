@@ -6,9 +6,6 @@ from scipy import ndimage
 from skimage import data
 
 import fastsr
-from fastsr.estimate.crop import Crop
-from fastsr.estimate.robust.alternation import Guess
-from fastsr.estimate.robust.scrutiny import Scrutiny
 from naive.scenes import aligned_psnr, bicubic, discs, gaussian, kernel_error, photographed, through_jpeg, trail
 
 PHOTO = data.camera()[40:400, 100:460] / 255
@@ -90,18 +87,10 @@ def test_the_kernel_survives(trial):
     assert relative_error(fastsr.estimate_kernel(small, 2), kernel) < 0.15
 
 
-def test_a_kernel_that_overshoots_is_shrunk_on_a_grid_but_not_on_stars():
-    stars = ndimage.gaussian_filter(3.0 * (np.random.default_rng(0).random((300, 300)) < 0.003), 0.7)
-    wide = Guess(gaussian(25, (3.5, 3.5)).astype(np.float32), 1, 0.5)
-
-    def restrained(scene, sigma):
-        small = photographed(scene, gaussian(25, (sigma, sigma)), 1, NOISE)[0]
-        return Scrutiny(Crop(small, small, np.isfinite(small)), NOISE, 1).restrained(wide)
-
-    shrunk = restrained(grid(), 1.5)
-    assert relative_error(shrunk.kernel, gaussian(25, (1.5, 1.5))) < 0.1
-    assert shrunk.loss > 2
-    assert restrained(stars, 3.5) is wide
+@pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
+def test_a_grid_of_squares_is_not_taken_for_blurred_dots():
+    small, truth = photographed(grid(), gaussian(12, (1.2, 1.2)), 2, NOISE)
+    assert gain(fastsr.super_resolve(small, 2), small, truth) > 0
 
 
 def test_a_sharp_image_is_left_nearly_alone():
@@ -128,8 +117,10 @@ def test_too_little_evidence_gives_a_mild_kernel_and_a_warning(reason, preset):
     assert relative_error(result.kernel, gaussian(7, (0.7, 0.7))) < 0.05
 
 
-@pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
-def test_confidence_falls_where_the_blur_is_not_one_kernel():
-    one, other = (photographed(PHOTO, kernel, 1, NOISE)[0] for kernel in (trail(21, 16), trail(21, 16).T[::-1]))
-    patchwork = np.where((np.indices(one.shape) // 60).sum(0) % 2, one, other)
-    assert fastsr.super_resolve(patchwork, 1).confidence < 0.7 * fastsr.super_resolve(one, 1).confidence
+def test_a_miss_gets_a_warning_and_does_no_harm():
+    kernel = trail(55, 44)
+    small, truth = photographed(PHOTO, kernel, 1, NOISE)
+    with pytest.warns(fastsr.FastsrWarning, match="probably missed"):
+        result = fastsr.super_resolve(small, 1, kernel_size=9)
+    assert result.confidence < 0.5
+    assert gain(result, small, truth) > -0.1

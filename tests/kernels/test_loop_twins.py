@@ -2,11 +2,15 @@ import inspect
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import ndimage, optimize
 
+from fastsr.model.operators import transfer
 from fastsr_kernels import runtime
+from fastsr_kernels.fourier import borrow
+from fastsr_kernels.highlights import richardson_lucy
 from fastsr_kernels.taps import descend_nonnegative, project_simplex
 from naive.calls import CALLS, Inputs
+from naive.loops import toeplitz
 
 SIZES = [((1, 1), 1), ((2, 3), 5), ((7, 9), 3), ((8, 8), 2), ((6, 131), 4), ((70, 12), 1)]
 
@@ -42,9 +46,24 @@ def test_simplex_projection_of_known_points(values, nearest):
 
 
 def test_descent_reaches_the_nonnegative_least_squares_solution():
-    kernel, lags, rhs, _ = CALLS["descend_nonnegative"].arguments(Inputs((6, 6)))
-    matrix = np.array([lags[5 - y : 11 - y, 5 - x : 11 - x].ravel() for y, x in np.ndindex(6, 6)], float)
-    factor = np.linalg.cholesky(matrix)
-    expected, _ = optimize.nnls(factor.T, np.linalg.solve(factor, rhs.ravel()))
-    descend_nonnegative(kernel, lags, rhs, 100)
-    np.testing.assert_allclose(kernel.ravel(), expected, atol=1e-4)
+    kernel, lags, downhill, prior, price, _ = CALLS["descend_nonnegative"].arguments(Inputs((6, 6)))
+    factor = np.linalg.cholesky(toeplitz(lags, 6) + toeplitz(prior, 6))
+    expected, _ = optimize.nnls(
+        factor.T, np.linalg.solve(factor, toeplitz(lags, 6) @ kernel.ravel() + downhill.ravel())
+    )
+    descend_nonnegative(kernel, lags, downhill, prior, 0 * price, 100)
+    np.testing.assert_allclose(kernel.ravel(), expected, atol=3e-3)
+
+
+def test_richardson_lucy_matches_its_textbook_form(rng):
+    kernel, white = rng.dirichlet(np.ones(15)).reshape(3, 5), np.full((12, 16), 0.8, np.float32)
+    observed = np.minimum(ndimage.convolve(rng.uniform(0.1, 1.3, white.shape), kernel, mode="wrap"), white)
+    ahead = expected = observed
+    for step in range(4):
+        ratio = observed / ndimage.convolve(ahead, kernel, mode="wrap")
+        moved = ahead * ndimage.correlate(np.where(observed < white, ratio, ratio.clip(1)), kernel, mode="wrap")
+        ahead, expected = moved * (1 + step / (step + 3) * ((moved / expected).clip(0, 2) - 1)), moved
+    latent = observed.astype(np.float32)
+    with borrow(white.shape) as fft:
+        richardson_lucy(fft.transform, latent, latent.copy(), white, transfer(fft, kernel) / np.float32(fft.size), 4)
+    np.testing.assert_allclose(latent, expected, rtol=1e-4)

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from fastsr.model.network import feature_map
+from fastsr.model.network import feature_map, interior
 from fastsr_kernels import (
     aliases,
     cells,
-    edges,
     gradients,
     layers,
     pixels,
@@ -33,7 +32,7 @@ class Inputs:
         self.rng, self.shape, self.scale = np.random.default_rng(0), shape, scale
         self.small = shape[0], shape[1] + shape[1] % 2
         self.large = self.small[0] * scale, self.small[1] * scale
-        self.side = min(shape[0], 31)
+        self.side = min(shape[0], 41)
 
     def plane(self, *shape):
         """Multiples of 1/64, whose sums are exact, so that rounding cannot carry one across a threshold."""
@@ -43,12 +42,14 @@ class Inputs:
         return self.plane(2, *self.shape)
 
     def features(self, channels):
-        return self.plane(*feature_map(*self.shape, channels).shape)
+        features = np.zeros_like(feature_map(*self.shape, channels))
+        inside = interior(features, self.shape[1])
+        inside[...] = self.plane(*inside.shape)
+        return features
 
-    def drafts(self):
-        """Two planes just larger than a third, which has a 2 × 2 cell for each pixel of `shape`."""
-        rows, cols = 2 * self.shape[0], 2 * self.shape[1]
-        return self.plane(rows + 1, cols + 1), self.plane(rows + 1, cols + 1), self.plane(rows, cols)
+    def cells(self, cell):
+        """A plane with one cell for each pixel of `shape`."""
+        return self.plane(cell * self.shape[0], cell * self.shape[1])
 
     def spectrum(self, shape=None):
         shape = shape or self.large
@@ -82,12 +83,39 @@ def _split(rule, relax=1.0, fresh=False, has_dual=True):
     return Call(gradients.split_gradient, arguments)
 
 
-def _layer(into, out, dilation, floor):
+def _layer(into, out, dilation, floor, add=False):
     def arguments(i):
-        weights = i.plane(out // 16, 9 * into * 16)
-        return i.features(out), i.features(into), i.shape[1], weights, i.plane(out), dilation, floor
+        filters = layers.winograd_filters(i.plane(out, into, 3, 3))
+        return i.features(out), i.features(into), i.shape[1], filters, i.plane(out), dilation, floor, add
 
     return Call(layers.filter_layer, arguments)
+
+
+def _reading(cell, light, kept):
+    def arguments(i):
+        return i.features(32), i.cells(cell), i.cells(cell), i.plane(2, 2 * cell**2 + 3, 16), 0.7, light, kept
+
+    return Call(cells.read_cells, arguments)
+
+
+def _writing(cell, light):
+    def arguments(i):
+        return i.cells(cell).reshape(i.shape[0], cell, -1), i.cells(cell), i.features(32), i.plane(32, 16), 0.7, light
+
+    return Call(cells.write_cells, arguments)
+
+
+def _colours(i):
+    rows, cols = i.shape
+    return (
+        i.plane(),
+        i.plane(),
+        i.plane(),
+        i.plane(4, 5, cols + 3),
+        i.rng.integers(0, 5, (rows, 4)),
+        i.plane(rows, 4),
+        2,
+    )
 
 
 def _normals(i):
@@ -104,7 +132,8 @@ def _toeplitz(i):
     source = i.plane(i.side, i.side)
     lags = signal.correlate(source, source, method="direct") / np.sum(source**2)
     lags[i.side - 1, i.side - 1] += 1
-    return np.maximum(i.plane(i.side, i.side), 0), np.ascontiguousarray(lags, np.float32), source, 5
+    prior, price = np.float32([[0, -1, 0], [-1, 5, -1], [0, -1, 0]]) / 50, np.abs(i.plane(i.side, i.side)) / 20
+    return np.maximum(i.plane(i.side, i.side), 0), np.ascontiguousarray(lags, np.float32), source, prior, price, 2
 
 
 def _covariances(i):
@@ -168,11 +197,23 @@ CALLS = {
     "transpose": Call(resample.transpose, lambda i: (i.plane(*i.shape[::-1]), i.plane())),
     "store-rgb8": _store(np.uint8, 3, (255, 30, 0, 255, 1)),
     "store-float": _store(np.float32, 1, (2.5, -1, -3, 1, 0)),
-    "weigh_edges": Call(edges.weigh_edges, lambda i: (i.plane(), i.field(), 0.4321, 0.7, i.plane(i.shape[0], 2))),
     "filter_layer-rectified": _layer(16, 32, 1, 0.0),
     "filter_layer-every-other": _layer(16, 16, 2, 0.0),
     "filter_layer-dilated": _layer(48, 16, 4, -np.inf),
-    "describe_cells": Call(cells.describe_cells, lambda i: (i.features(16), *i.drafts(), 1.7)),
-    "apply_cells": Call(cells.apply_cells, lambda i: (*i.drafts()[::-1], i.features(16), 0.3, 0.2)),
-    "to_rgb": Call(pixels.to_rgb, lambda i: (i.plane(), i.plane(), i.plane())),
+    "filter_layer-residual": _layer(32, 16, 1, -np.inf, add=True),
+    "read_cells-first": _reading(2, False, 0.0),
+    "read_cells-light": _reading(3, True, 0.6),
+    "write_cells": _writing(2, False),
+    "write_cells-light": _writing(4, True),
+    "pool_cells": Call(
+        cells.pool_cells, lambda i: (i.plane(i.shape[0], 2, 16), i.features(16), i.plane(16, 16), i.plane())
+    ),
+    "colour_in": Call(pixels.colour_in, _colours),
+    "look_up": Call(pixels.look_up, lambda i: (1.2 * i.plane(), i.plane(9), False)),
+    "look_up-rooted": Call(pixels.look_up, lambda i: (1.2 * i.plane(), i.plane(9), True)),
+    "find_spikes": Call(pixels.find_spikes, lambda i: (i.plane(), i.plane() ** 9, 0.0432, 3.21)),
+    "filter_both_ways": Call(resample.filter_both_ways, lambda i: (i.plane(), i.plane(), np.float32([1, 2, 5, 2, 1]))),
+    "enlarge_across": Call(
+        resample.enlarge_across, lambda i: (i.plane(i.shape[0], 3 * i.shape[1]), i.plane(), i.plane(3, 5))
+    ),
 }

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg, ndimage
 
+from fastsr_kernels.cells import ROOT_FLOOR, ROOT_OFFSET
 from fastsr_kernels.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
-from fastsr_kernels.layers import BORDER, LANES
+from fastsr_kernels.layers import BORDER, LANES, WEIGHT_MIXTURES
 from naive import operators
 
 
@@ -101,13 +102,23 @@ def project_simplex(values):
     values[...] = operators.simplex(values)
 
 
-def descend_nonnegative(kernel, lags, rhs, sweeps):
-    down, across = np.indices(kernel.shape).reshape(2, -1)
-    matrix = lags[down[:, None] - down + len(kernel) - 1, across[:, None] - across + len(kernel) - 1]
-    taps = kernel.reshape(-1)
+def toeplitz(lags, side):
+    """The matrix on side × side taps with these lags, which are 0 beyond their array."""
+    down, across = np.indices((side, side)).reshape(2, -1)
+    lags = np.pad(lags, side)
+    return lags[down[:, None] - down + len(lags) // 2, across[:, None] - across + len(lags) // 2].astype(float)
+
+
+def descend_nonnegative(kernel, lags, downhill, prior, price, sweeps):
+    taps, least = kernel.reshape(-1), 1e-3 * kernel.max()
+    rhs = toeplitz(lags, len(kernel)) @ taps + downhill.ravel()
+    rhs -= abs(rhs.max()) * price.ravel()
+    matrix = toeplitz(lags, len(kernel)) + toeplitz(prior, len(kernel))
     for _ in range(sweeps):
         for index, row in enumerate(matrix):
-            taps[index] = max(taps[index] - 1.4 * (row @ taps - rhs.flat[index]) / row[index], 0)
+            moved = max(taps[index] - 1.4 * (row @ taps - rhs[index]) / row[index], 0)
+            if moved == 0 or abs(moved - taps[index]) > least:
+                taps[index] = moved
 
 
 def levinson(lags, weights):
@@ -137,17 +148,32 @@ def store(out, plane, channel, levels):
     out[..., channel] = np.rint(values) if rounding else values
 
 
-def to_rgb(luma, blue, red):
-    blue += luma
-    red += luma
+def filter_both_ways(out, image, profile):
+    out[...] = ndimage.correlate(image, np.outer(profile, profile), mode="nearest")
+
+
+def enlarge_across(out, image, weight):
+    for phase, taps in enumerate(weight):
+        out[:, phase :: len(weight)] = ndimage.correlate1d(image, taps, mode="nearest")
+
+
+def look_up(plane, table, rooted):
+    values = np.sqrt(plane.clip(0, 1)) if rooted else plane.clip(0, 1)
+    plane[...] = np.interp(values * (len(table) - 1.001), range(len(table)), table)
+
+
+def colour_in(luma, blue, red, lines, index, weight, left):
+    parts = (weight[..., None] * lines[:, index, left : left + luma.shape[1]]).sum(2)
+    blue[...], red[...] = luma + parts[:2] * luma + parts[2:]
     luma[...] = (luma - 0.299 * red - 0.114 * blue) / 0.587
 
 
-def weigh_edges(weight, field, threshold, squash, sums):
-    length = np.hypot(*field)
-    kept = field * (length > threshold) * weight / (1 + squash * length)
-    sums[:, 0], sums[:, 1] = (field * kept).sum((0, 2)), (kept * kept).sum((0, 2))
-    field[...] = kept
+def find_spikes(spikes, plane, least, flatness):
+    ring = {"footprint": [[1, 1, 1], [1, 0, 1], [1, 1, 1]], "mode": "mirror"}
+    low, high = ndimage.minimum_filter(plane, **ring), ndimage.maximum_filter(plane, **ring)
+    distance = np.maximum(plane - high, low - plane)
+    mean = ndimage.correlate(plane, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="mirror")
+    spikes[...] = (plane - mean) * ((distance > least) & (high - low < flatness * distance))
 
 
 def _channels(features, cols):
@@ -155,31 +181,48 @@ def _channels(features, cols):
     return features.swapaxes(1, 2).reshape(len(features), features.shape[2], -1)[:, : cols + 2 * BORDER]
 
 
-def filter_layer(out, source, cols, weights, bias, dilation, floor):
-    rows, planes = len(source) - 2 * BORDER, _channels(source, cols)
-    filters = weights.reshape(len(weights), 3, 3, -1, LANES).transpose(1, 2, 3, 0, 4).reshape(3, 3, -1, len(bias))
-    corners = BORDER + dilation * np.arange(-1, 2)
-    total = sum(planes[corners[y] :, corners[x] :][:rows, :cols] @ filters[y, x] for y, x in np.ndindex(3, 3))
-    out[...] = 0
-    out[BORDER:-BORDER, :, BORDER : BORDER + cols] = (
-        np.maximum(total + bias, floor).reshape(rows, cols, -1, LANES).swapaxes(1, 2)
-    )
+def _inside(features, cols):
+    return _channels(features, cols)[BORDER:-BORDER, BORDER:-BORDER]
 
 
-def describe_cells(features, image, first, second, gain):
-    rows, cols = second.shape
-    here = image[:rows, :cols]
-    others = image[1:, :cols][:rows], image[:rows, 1:][:, :cols], first[:rows, :cols], second
-    corners = [gain * (other - here)[y::2, x::2] for other in others for y, x in np.ndindex(2, 2)]
+def _set_inside(features, values):
+    rows, cols, _ = values.shape
     features[...] = 0
-    features[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2] = np.stack(corners, 2)
+    features[BORDER:-BORDER, :, BORDER : BORDER + cols] = values.reshape(rows, cols, -1, LANES).swapaxes(1, 2)
 
 
-def apply_cells(second, first, image, verdict, unit, grain):
-    rows, cols = second.shape
-    cells = verdict[BORDER:-BORDER, 0, BORDER : BORDER + cols // 2].reshape(rows // 2, cols // 2, 4, 2, 2)
-    step, *shares = cells.transpose(2, 0, 3, 1, 4).reshape(4, rows, cols)
-    mean = ndimage.convolve(image, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
-    here, targets = image[:rows, :cols], (first[:rows, :cols], second, mean[:rows, :cols])
-    moved = here + unit * step + sum(share * (to - here) for share, to in zip(shares, targets, strict=True))
-    second[...] = grain * second + (1 - grain) * moved
+def filter_layer(out, source, cols, filters, bias, dilation, floor, add):
+    """The plain rows of the filters are read back from the Winograd mixtures that hold them."""
+    rows, planes = len(source) - 2 * BORDER, _channels(source, cols)
+    plain = np.einsum(
+        "rm,amxio->rxiao", np.linalg.pinv(WEIGHT_MIXTURES), filters.reshape(len(filters), 6, 3, -1, LANES)
+    )
+    plain, corners = plain.reshape(3, 3, -1, len(bias)), BORDER + dilation * np.arange(-1, 2)
+    total = sum(planes[corners[y] :, corners[x] :][:rows, :cols] @ plain[y, x] for y, x in np.ndindex(3, 3))
+    _set_inside(out, np.maximum(total + bias, floor) + add * _inside(out, cols))
+
+
+def _cells(image, cell, light):
+    image = np.sign(image) * (np.sqrt(np.abs(image) + np.float64(ROOT_FLOOR)) - ROOT_OFFSET) if light else image
+    return image.reshape(len(image) // cell, cell, -1, cell).swapaxes(1, 2).reshape(len(image) // cell, -1, cell**2)
+
+
+def read_cells(carried, image, other, reading, other_gain, light, kept):
+    cell = round(((reading.shape[1] - 3) / 2) ** 0.5)
+    values = _cells(image, cell, light)
+    mean, change = values.mean(2, keepdims=True), values - _cells(other_gain * other, cell, light)
+    features = np.dstack([values - mean, change, mean - np.roll(mean, 1, 0), mean - np.roll(mean, 1, 1), mean - 0.4])
+    _set_inside(carried, kept * _inside(carried, mean.shape[1]) + features @ np.hstack(reading))
+
+
+def write_cells(out, image, carried, writing, gain, light):
+    rows, cell, _ = out.shape
+    values = _cells(image, cell, light)
+    values = values + (_inside(carried, values.shape[1]) @ writing)[..., : cell**2]
+    values = np.sign(values) * ((np.abs(values) + ROOT_OFFSET) ** 2 - ROOT_FLOOR) if light else values
+    out[...] = gain * values.reshape(rows, -1, cell, cell).swapaxes(1, 2).reshape(out.shape)
+
+
+def pool_cells(sums, carried, writing, weight):
+    values = _inside(carried, weight.shape[1]) @ writing
+    sums[...] = np.einsum("yx,kyxc->ykc", weight, [values**2, np.abs(values)])

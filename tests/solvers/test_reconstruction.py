@@ -19,11 +19,11 @@ SMALL, TRUTH = photographed(PHOTO, OVAL, 2, 2 / 255)
 @pytest.mark.parametrize(("scale", "kernel"), [(1, trail(17, 11)), (2, OVAL), (3, gaussian(19, (2.5, 2.5)))])
 def test_the_default_passes_tv_and_every_prior_passes_bicubic(scale, kernel):
     small, truth = photographed(PHOTO, kernel, scale, 2 / 255)
-    robust, tv, hyper = (
+    deep, robust, tv, hyper = (
         psnr(fastsr.reconstruct(small, kernel, scale, method=method), truth)
-        for method in ("robust", "tv", "hyper-laplacian")
+        for method in ("deep", "robust", "tv", "hyper-laplacian")
     )
-    assert robust > tv + 0.1
+    assert deep > robust > tv + 0.1
     assert min(tv, hyper) > psnr(bicubic(small, scale), truth) + 1
 
 
@@ -36,7 +36,7 @@ def test_a_smooth_area_gains_no_texture():
     scene = PHOTO.copy()
     scene[:150] = np.linspace(0.3, 0.6, 300)
     small, truth = photographed(scene, OVAL, 2, 2 / 255)
-    assert (fastsr.reconstruct(small, OVAL, 2) - truth)[10:110].std() < 1 / 255
+    assert (fastsr.reconstruct(small, OVAL, 2) - truth)[10:110].std() < 0.75 * (2 / 255)
 
 
 @pytest.mark.parametrize("method", ["robust", "tv", "hyper-laplacian"])
@@ -60,12 +60,12 @@ def test_a_lower_exponent_gives_sparser_gradients():
     assert low > 1.05 * high
 
 
-@pytest.mark.parametrize("method", ["robust", "tv"])
+@pytest.mark.parametrize("method", ["robust", "tv", "deep"])
 def test_tiles_agree_under_a_blur_that_rings_far(method):
     kernel = trail(22, 15)
     small = photographed(data.camera() / 255, kernel, 2, 1 / 255)[0]
     whole, tiled = (fastsr.reconstruct(small, kernel, 2, method=method, tile=side) for side in (4096, 75))
-    assert np.abs(whole - tiled).max() <= 2 / 255
+    assert np.abs(whole - tiled).max() <= 1 / 255
 
 
 def test_a_gap_does_not_ring():

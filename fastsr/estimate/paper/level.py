@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +23,8 @@ def reblurred(crop: Crop, scale: int) -> Crop:
     """
     profile = cubic(np.arange(1 - 2 * scale, 2 * scale) / scale) / scale
     missed = crop.observed - resize(crop.guide, 1 / scale)
-    return replace(crop, guide=smooth(crop.guide, profile) + resize(missed, scale, sharp=True))
+    guide = smooth(crop.guide, profile) + resize(missed, scale, sharp=True)
+    return Crop(crop.observed, crop.measured, crop.clipped, lambda _: guide)
 
 
 class PaperLevel:

@@ -4,39 +4,57 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from fastsr.estimate.crop import Crop
 from fastsr.estimate.robust.blend import Candidates, blend, fit_candidates
-from fastsr.estimate.robust.edges import RobustLevel
+from fastsr.estimate.robust.level import Prior, RobustLevel
 from fastsr.estimate.robust.pyramid import Stage
-from fastsr.estimate.shaping import recentred, regridded
+from fastsr.estimate.shaping import recentred, regridded, width
+from fastsr.model.camera import Camera
 from fastsr.model.network import Network
 from fastsr_kernels.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """A kernel on a grid `zoom` times the input's, and what its error is expected to cost, in dB."""
+class Hypothesis:
+    """A kernel on a grid `zoom` times the input's, the camera that it goes with, and the prior that it was found by.
+
+    `loss` is what the blending network expects the kernel's error to cost, in dB.
+    """
 
     kernel: np.ndarray
     zoom: float
+    camera: Camera = Camera()  # noqa: RUF009
+    prior: Prior = "edges"
     loss: float = 0.0
+
+    @property
+    def length(self) -> float:
+        """The width of the blur, in input pixels."""
+        return width(self.kernel, 0.04) / self.zoom
+
+    def on_grid(self, zoom: float) -> np.ndarray:
+        """The kernel on another grid, with no more taps than it needs."""
+        ratio = zoom / self.zoom
+        if self.kernel.size == 1:
+            return self.kernel
+        return regridded(self.kernel, ratio, int((width(self.kernel, 1e-3) + 2) * ratio + 2) | 1)
 
 
 def refine(
-    crops: Sequence[Crop], noise: float, guess: Guess, stage: Stage, steps: int, network: Network
-) -> Iterator[tuple[Guess, Candidates]]:
-    """Yield the guess after each alternation on one level, with what it was made from."""
-    kernel = regridded(guess.kernel, stage.zoom / guess.zoom, stage.side)
+    crops: Sequence[Crop], noise: float, start: Hypothesis, stage: Stage, steps: int, network: Network
+) -> Iterator[tuple[Hypothesis, Candidates]]:
+    """Yield the hypothesis after each alternation on one level, with what it was made from."""
+    kernel = regridded(start.kernel, stage.zoom / start.zoom, stage.side)
     with ExitStack() as stack:
-        levels = [RobustLevel(stack, crop, stage, noise) for crop in crops]
+        levels = parallel_map(lambda crop: RobustLevel(stack, crop, stage, noise, start.prior), crops)
         for step in range(steps):
             evidence = parallel_map(partial(RobustLevel.examine, kernel=kernel), levels)
             given = fit_candidates(evidence, kernel, stage, step)
             kernel, loss = blend(network, given, 4 if (stage.depth, step) == (0, steps - 1) and step else 2)
             kernel = recentred(kernel)
-            yield Guess(kernel, stage.zoom, loss), given
+            yield replace(start, kernel=kernel, zoom=stage.zoom, loss=loss), given

@@ -1,109 +1,214 @@
-"""The robust estimator's schedule: one climb up the pyramid for most images, and more where its result is in doubt."""
+"""The robust estimator's schedule: make a few hypotheses, score the image that each restores, and refine the best."""
 
 from __future__ import annotations
 
 import itertools
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from fastsr.estimate.crop import Crop
-from fastsr.estimate.robust.alternation import Guess, refine
+from fastsr.estimate.robust.alternation import Hypothesis, refine
+from fastsr.estimate.robust.blend import blender
+from fastsr.estimate.robust.level import Prior
 from fastsr.estimate.robust.pyramid import Stage, stages
-from fastsr.estimate.robust.scrutiny import MOST_EXCESS, Scrutiny
-from fastsr.estimate.shaping import gaussian, normalised, width
-from fastsr.model.network import shipped
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.robust.score import Score
+from fastsr.estimate.shaping import gaussian, normalised
+from fastsr.model.camera import Camera, Tone
+from fastsr.model.geometry import smooth
 from fastsr.presets import RobustPreset
+from fastsr_kernels.runtime import parallel_map
 
-USUAL_EXTENT = 31  # taps on the finest grid; the network was trained on about this many
+USUAL_EXTENT = 31  # taps on the finest grid; the blending network was trained on about this many
+SCOUT_SIDE = 23  # a scout stops on the level where its kernel has this many taps
+LONGEST = 181  # input pixels; room for a shake of 150
+# The scouts: a prior, and the extent in input pixels that it looks for a blur within.
+SCOUTS: tuple[tuple[Prior, int], ...] = (
+    ("edges", 45),
+    ("edges", 91),
+    ("edges", LONGEST),
+    ("lights", 45),
+    ("lights", 91),
+    ("print", 45),
+    ("print", 91),
+)
+FOLLOWED = 2  # scouts that are refined
 LARGEST_AREA = 250  # taps; a finer level can add nothing to a kernel that would cover more
+JUDGED_LENGTH = 40  # hypotheses are scored on the finest grid on which none is longer than this
+FOCUSED = 0.37  # the Gaussian of a sharp lens and a square pixel, in input pixels
+SHARPENINGS = (0.5, 1.0)
+SLIGHT, TONELESS = 3.6, 5.5  # input pixels; a shorter blur may hide sharpening, or cannot tell one tone from another
+# In dB of the score.
+DOUBT = 1.0  # a regret over this is worth more tries
+SCOUTING, BLURRED = 1.8, 2.7  # scouts need this regret in the best hypothesis, and this in taking the image as sharp
+SCOUT_MARGIN = 0.7  # what a scout may lack, for being rough
+SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # at scale 1 a wrong blur does harm and none does not, so a blur must clearly win
+
+Judge = Callable[[Hypothesis, float], Score]  # scores a hypothesis on the grid of some zoom
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`finest` is the zoom of the finest grid, and `limit` is the widest kernel allowed on it."""
+    """`finest` is the zoom of the finest grid, `limit` the longest blur allowed in input pixels, and `tones` are
+    those that the blur may have acted in: the first is tried first, and the last is a camera's.
+    """
 
-    crops: Sequence[Crop]
-    noise: float
+    scene: Scene
     finest: int
-    limit: int
+    limit: float
+    tones: Sequence[Tone]
     preset: RobustPreset
+    judge: Judge
     tick: Callable[[int, int], None]
-    _levels_done: Iterator[int] = field(default_factory=itertools.count)
+    _scores: dict[tuple[Hypothesis, float], Score] = field(default_factory=dict)
+    _rounds: Iterator[int] = field(default_factory=itertools.count)
 
-    def run(self) -> Guess:
-        """Climb once. Then, the higher the expected loss, the more ways out of a false minimum are tried."""
-        best, scrutiny = self._fresh(USUAL_EXTENT, 8), Scrutiny(self.crops[0], self.noise, self.finest)
-        retries: list[tuple[float, Callable[[Guess], Guess | None]]] = [
-            (0.7, self._longer),
-            (0.7, lambda guess: self._turned(guess, 15)),
-            (1.0, lambda _: self._fresh(13, 9)),
-            (1.0, lambda guess: self._fresh(9, 7) if scrutiny.excess(guess) > MOST_EXCESS / 2 else None),
-            (1.0, lambda _: self._from_half(0, 1)),
-            (1.0, lambda _: self._from_half(1, 1)),
-            (1.3, lambda _: self._fresh(23, 5.5)),
-            (1.3, lambda _: self._from_half(1, 0)),
-            (1.6, lambda _: self._from_half(0, 0)),
-            (1.6, lambda guess: self._turned(guess, 11)),
-        ]
-        for done, (worth, retry) in enumerate(retries):
-            if scrutiny.worry(best) > worth and (other := retry(best)):
-                log.debug("retry %d: a loss of %.2f against %.2f", done, other.loss, best.loss)
-                best = min(best, other, key=scrutiny.cost)
-        best = scrutiny.restrained(best)
-        # Too wide a kernel rings, and too narrow a one is only soft. So the skirt goes, and more of it in doubt.
-        return replace(best, kernel=normalised(best.kernel - min(0.008 + 0.008 * best.loss, 0.1) * best.kernel.max()))
+    def run(self) -> tuple[Hypothesis, Score]:
+        """Each round sets new hypotheses against the best so far."""
+        sharp, (best,) = self.focused(), self._round([lambda: self.fresh(USUAL_EXTENT, 8)])
+        left, blurred = (each.regret for each in self.compared([best, sharp], self.finest))
+        if left > SCOUTING and blurred > BLURRED:
+            scouts = self._promising(best, self._round(self._scouts()))
+            best = self._best([best, *self._round([partial(self._followed, scout) for scout in scouts])])
+        if min(self._score(best).regret - 0.15 * max(self._score(best).gain, 0), blurred) > DOUBT:
+            best = self._best([best, *self._round(self._restarts(best))])
+        if blurred > SHARP_MARGIN or self.finest > 1:
+            best = self._best([best, *self._round(self._refinements(best))])
+        verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
+        margin = SHARP_MARGIN * (self.finest == 1)
+        if verdict.merit < plain.merit + margin or verdict.gain < min(self._score(sharp).gain, 0) + LEAST_GAIN * (
+            self.finest == 1
+        ):
+            return sharp, self._score(sharp)
+        return best, verdict
 
-    def _fresh(self, extent: int, coarsest: float) -> Guess:
-        return self._climb(stages(self.finest, min(extent, self.limit), coarsest))
+    def focused(self, sharpening: float = 0.0) -> Hypothesis:
+        """No blur but the pixel's own."""
+        kernel = np.ones((1, 1), np.float32) if self.finest == 1 else gaussian(FOCUSED * self.finest, 7)
+        return Hypothesis(kernel, self.finest, Camera(self.tones[0], sharpening), loss=0.3)
 
-    def _from_half(self, axis: int, half: int) -> Guess | None:
-        """Start on one half of the best crop, which may lack whatever misled the whole, and finish on all the crops."""
-        crop, plan = self.crops[0], stages(self.finest, min(USUAL_EXTENT, self.limit))
-        length = crop.observed.shape[axis] // 2
-        if length * self.finest < 2 * USUAL_EXTENT or len(plan) < 2:
-            return None
+    def _scouts(self) -> list[Callable[[], Hypothesis]]:
+        """A short climb on the shrunken frame, for each scout that it has room for."""
 
-        def cut(plane: np.ndarray) -> np.ndarray:
-            taken = length * len(plane) // len(crop.observed)
-            return plane.take(range(half * taken, (half + 1) * taken), axis)
+        def scout(prior: Prior, extent: int) -> Hypothesis:
+            plan = [stage for stage in stages(self.finest, extent * self.finest, 7) if stage.side <= SCOUT_SIDE]
+            seed = gaussian(1.5 if prior == "lights" else 0.6, 7)  # a streak passes for sharp unless the start is wide
+            return self._climb(plan, Hypothesis(seed, plan[0].zoom, Camera(self.tones[-1]), prior), steps=3)
 
-        part = replace(self, crops=[Crop(cut(crop.observed), cut(crop.guide), cut(crop.measured))])
-        return self._climb(plan[-2:], part._climb(plan[:-1]))
+        if self.limit < SCOUTS[0][1]:
+            return []
+        crop = self.scene.wide.crop(self.tones[-1])
+        detail = crop.at(0.5) - smooth(crop.at(0.5), np.ones(15) / 15)
+        raised = bool(np.sum(detail * detail * detail) > 0)  # lights stand above their ground, and print below
+        present = {"edges": True, "lights": raised or crop.clipped is not None, "print": not raised}
+        return [partial(scout, prior, extent) for prior, extent in SCOUTS if extent <= self.limit and present[prior]]
 
-    def _turned(self, guess: Guess, coarsest: int) -> Guess | None:
-        """A kernel and its half turn differ only in phase, so a climb can settle on the wrong one, or on a mix."""
-        turned, extent = guess.kernel[::-1, ::-1], len(guess.kernel)
-        if guess.zoom < self.finest:
-            return None
-        return self._climb(
-            stages(self.finest, extent, coarsest * max(1, extent / USUAL_EXTENT)), replace(guess, kernel=turned)
-        )
+    def _promising(self, usual: Hypothesis, scouts: Sequence[Hypothesis]) -> list[Hypothesis]:
+        """The best scouts that found a blur, and score nearly as well as the usual climb, though they are rougher."""
+        scouts = [scout for scout in scouts if scout.length * scout.zoom > 5]
+        if not scouts:
+            return []
+        bar, *merits = (score.merit for score in self.compared([usual, *scouts], 0.5))
+        ranked = sorted(zip(merits, scouts, strict=True), key=lambda pair: -pair[0])[:FOLLOWED]
+        return [scout for merit, scout in ranked if merit > max(bar, ranked[0][0]) - SCOUT_MARGIN]
 
-    def _longer(self, _: Guess) -> Guess | None:
-        """Look for a blur past the usual extent on a shrunken image, and follow one up the pyramid."""
-        if self.limit < USUAL_EXTENT + 6:
-            return None
-        scout = self._climb([stage for stage in stages(self.finest, self.limit) if stage.side <= 27 and stage.depth])
-        length = (width(scout.kernel, 0.05) + 1) * self.finest / scout.zoom
-        if length < USUAL_EXTENT:
-            return None
-        for stage in stages(self.finest, min(round(1.2 * length + 8), self.limit), 4):
-            if 1 < (stage.zoom / scout.zoom) ** 2 < LARGEST_AREA * np.square(scout.kernel).sum():
-                finer = self._climb([stage], scout)
-                if finer.loss > 4 * max(scout.loss, 0.6):  # a real photo's finest detail may follow no blur at all
-                    return replace(scout, loss=1.5 * scout.loss)
-                scout = finer
+    def _followed(self, scout: Hypothesis) -> Hypothesis:
+        """Climb on from a scout, with room for the length that it found."""
+        extent = round(min(1.25 * scout.length + 10, self.limit) * self.finest)
+        for stage in stages(self.finest, extent, 4):
+            if (
+                1
+                < (stage.zoom / scout.zoom) ** 2
+                < LARGEST_AREA * np.square(scout.kernel).sum() + 1.1 * (stage.zoom <= 1)
+            ):
+                scout = self._climb([stage], scout)
         return scout
 
-    def _climb(self, plan: Sequence[Stage], guess: Guess | None = None) -> Guess:
-        """Refine a guess, or else a small Gaussian, on each stage in turn."""
-        guess = guess or Guess(gaussian(0.6, 5), plan[0].zoom)
+    def _restarts(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
+        """Ways out of a false minimum: less room, half of the picture, and a half turn, which changes only phase."""
+        turned = replace(best, kernel=best.kernel[::-1, ::-1])
+        again = stages(self.finest, round(len(best.kernel) * self.finest / best.zoom), 13)
+        again = [stage for stage in again if stage.zoom <= best.zoom] or again[:1]
+        halves = [lambda half=half: self._from_half(half) for half in (0, 1)]
+        return [lambda: self.fresh(13, 9), *halves, *[lambda: self._climb(again, turned)] * (best.length < 45)]
+
+    def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
+        """For a slight blur, a camera that sharpens. Otherwise more steps: in the other tone, and in doubt its own."""
+        if best.length < SLIGHT:
+            return [partial(self.focused, amount) for amount in SHARPENINGS if self.finest > 1 and "srgb" in self.tones]
+        stage = Stage(
+            best.zoom, round(2 * math.log2(self.finest / best.zoom)), len(best.kernel), int(max(best.zoom, 1))
+        )
+        doubted = self._score(best).regret > DOUBT
+        tones = [best.camera.tone] * doubted
+        if best.length > TONELESS:
+            tones += [tone for tone in self.tones if tone != best.camera.tone and (doubted or tone == self.tones[-1])]
+        return [partial(self._climb, [stage], replace(best, camera=Camera(tone))) for tone in tones]
+
+    def fresh(self, extent: int, coarsest: float) -> Hypothesis:
+        """Climb from next to no blur, with room for `extent` taps on the finest grid and `coarsest` on the first."""
+        plan = stages(self.finest, min(extent, max(round(self.limit * self.finest) | 1, 11)), coarsest)
+        return self._climb(plan, self._seed(plan), self.scene.near(self.tones[0]))
+
+    def _from_half(self, half: int) -> Hypothesis:
+        """Start on one half of the best crop, which may lack whatever misled the whole, and finish on all the crops."""
+        crops = self.scene.near(self.tones[0])
+        plan = stages(self.finest, min(USUAL_EXTENT, max(round(self.limit * self.finest) | 1, 11)))
+        length = max(crops[0].observed.shape) // 2
+        span = slice(half * length, (half + 1) * length)
+        part = crops[0].part((span, slice(None)) if len(crops[0].observed) // 2 == length else (slice(None), span))
+        return self._climb(plan[-2:], self._climb(plan[:-1], self._seed(plan), [part]), crops)
+
+    def _seed(self, plan: Sequence[Stage]) -> Hypothesis:
+        return Hypothesis(gaussian(0.6, 5), plan[0].zoom, Camera(self.tones[0]))
+
+    def _climb(
+        self, plan: Sequence[Stage], found: Hypothesis, crops: Sequence[Crop] = (), steps: int | None = None
+    ) -> Hypothesis:
+        """Refine a hypothesis on each stage in turn: on `crops`, or else on those that suit the stage."""
+        steps = min(steps or self.preset.alternations, self.preset.alternations)
         for stage in plan:
-            done = next(self._levels_done)
-            self.tick(done, done + 3)  # how many there will be is not known
-            *_, (guess, _) = refine(self.crops, self.noise, guess, stage, self.preset.alternations, shipped("blend"))
-        return guess
+            chosen = crops or self.scene.crops(found.camera.tone, stage.zoom, stage.side)
+            *_, (found, _) = refine(chosen, self.scene.statistics.noise, found, stage, steps, blender())
+        return found
+
+    def _round(self, makers: Sequence[Callable[[], Hypothesis]]) -> list[Hypothesis]:
+        self.tick(next(self._rounds), 5)
+        return parallel_map(lambda make: _trimmed(make()), makers)
+
+    def _best(self, hypotheses: Sequence[Hypothesis]) -> Hypothesis:
+        if len(hypotheses) == 1:
+            return hypotheses[0]
+        merits = [score.merit for score in self.compared(hypotheses, self.finest)]
+        return hypotheses[int(np.argmax(merits))]
+
+    def _score(self, hypothesis: Hypothesis) -> Score:
+        return self.compared([hypothesis], self.finest)[0]
+
+    def compared(self, hypotheses: Sequence[Hypothesis], zoom: float) -> list[Score]:
+        """The scores on one grid, of at most this zoom."""
+        while zoom > 0.25 and zoom * max(each.length for each in hypotheses) > JUDGED_LENGTH:
+            zoom /= 2
+        new = [(each, zoom) for each in hypotheses if (each, zoom) not in self._scores]
+        self._scores.update(zip(new, parallel_map(lambda pair: self.judge(*pair), new), strict=True))
+        for each, _ in new:
+            log.debug(
+                "%s, %s, %.0f long at zoom %.2g: %s",
+                each.prior,
+                each.camera.tone,
+                each.length,
+                zoom,
+                self._scores[each, zoom],
+            )
+        return [self._scores[each, zoom] for each in hypotheses]
+
+
+def _trimmed(found: Hypothesis) -> Hypothesis:
+    """Too wide a kernel rings, and too narrow a one is only soft. So the skirt goes, and more of it in doubt."""
+    return replace(found, kernel=normalised(found.kernel - min(0.008 + 0.008 * found.loss, 0.04) * found.kernel.max()))

@@ -2,6 +2,6 @@
 
 from fastsr.io.kernels.conventions import CONVENTIONS, convert_kernel
 from fastsr.io.kernels.reading import read_kernel
-from fastsr.io.kernels.writing import check_kernel_destination, write_kernel
+from fastsr.io.kernels.writing import check_kernel_destination, holds_field, write_kernel
 
-__all__ = ["CONVENTIONS", "check_kernel_destination", "convert_kernel", "read_kernel", "write_kernel"]
+__all__ = ["CONVENTIONS", "check_kernel_destination", "convert_kernel", "holds_field", "read_kernel", "write_kernel"]

@@ -5,26 +5,29 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fastsr.io.errors import FileError, decoding
 from fastsr.io.kernels import binary
+from fastsr.io.kernels.fields import is_field, read_field
 from fastsr.io.kernels.text import decode, parse_kernels
 from fastsr.options import check_kernels
 
 LONGEST_TEXT = 32 << 20  # the largest kernel, with every digit of a double, takes a quarter of this
 
 
-def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:
+def read_kernel(path: str | os.PathLike[str]) -> Any:
     """Read a kernel from NumPy (.npy, .npz), MATLAB (.mat), an image, or a table of numbers as text.
 
     The format is recognised by content, and nothing is unpickled.
 
     Returns
     -------
-    ndarray
-        A float32 kernel with unit sum, or a stack of shape (kernels, rows, cols) if the file holds several.
+    ndarray or KernelField
+        A float32 kernel with unit sum, or a stack of shape (kernels, rows, cols) if the file holds several, or the
+        field that `write_kernel` saved.
 
     Raises
     ------
@@ -34,6 +37,8 @@ def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:
     path = Path(path)
     kind, read = _recognise(path)
     with decoding(path, kind):
+        if read is binary.read_npz and is_field(path):
+            return read_field(path)
         taps = read(path)
     try:
         return check_kernels(taps[0] if taps.ndim == 3 and len(taps) == 1 else taps)

@@ -12,8 +12,9 @@ import numpy as np
 
 from fastsr.io.atomic import check_destination, staged
 from fastsr.io.errors import FileError
+from fastsr.io.kernels.fields import write_field
 from fastsr.io.kernels.text import format_kernels
-from fastsr.options import check_kernels
+from fastsr.options.field import KernelField, check_blur
 
 
 def write_kernel(path: str | os.PathLike[str], kernel: Any, *, overwrite: bool = False) -> None:
@@ -22,15 +23,21 @@ def write_kernel(path: str | os.PathLike[str], kernel: Any, *, overwrite: bool =
     Parameters
     ----------
     path : str or path-like
-        Its ending chooses the format: .npy, .txt, .csv, .tif, .tiff or .mat.
-    kernel : array
+        Its ending chooses the format: .npy, .npz, .txt, .csv, .tif, .tiff or .mat. A field needs .npz.
+    kernel : array or KernelField
         Of shape (rows, cols) or (kernels, rows, cols).
     overwrite : bool
         Whether to replace a file that exists.
     """
-    write, taps = _writer(path), check_kernels(kernel)
+    write, blur = _writer(path), check_blur(kernel)
+    if isinstance(blur, KernelField) and not holds_field(path):
+        raise FileError(path, "a field of kernels is saved as .npz")
     with staged(path, overwrite=overwrite) as partial, partial.open("wb") as file:
-        write(file, taps)
+        write_field(file, blur) if isinstance(blur, KernelField) else write(file, blur)
+
+
+def holds_field(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".npz"
 
 
 def check_kernel_destination(
@@ -45,7 +52,9 @@ def _writer(path: str | os.PathLike[str]) -> Callable[[IO[bytes], np.ndarray], o
     try:
         return _WRITERS[Path(path).suffix.lower()]
     except KeyError:
-        raise FileError(path, "a kernel is saved as .npy, .txt, .csv, .tif or .mat, which keep every digit") from None
+        raise FileError(
+            path, "a kernel is saved as .npy, .npz, .txt, .csv, .tif or .mat, which keep every digit"
+        ) from None
 
 
 def _write_text(separator: str, file: IO[bytes], taps: np.ndarray) -> None:
@@ -69,6 +78,7 @@ def _write_mat(file: IO[bytes], taps: np.ndarray) -> None:
 
 _WRITERS: dict[str, Callable[[IO[bytes], np.ndarray], object]] = {
     ".npy": np.save,
+    ".npz": lambda file, taps: np.savez(file, kernel=taps),
     ".txt": functools.partial(_write_text, " "),
     ".csv": functools.partial(_write_text, ","),
     ".tif": _write_tiff,

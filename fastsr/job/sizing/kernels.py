@@ -12,6 +12,7 @@ from fastsr.job.sizing.grid import Grid
 from fastsr.job.sizing.resampling import LOBES
 from fastsr.model.geometry import centroid, lanczos, stack_kernels, tap_offsets
 from fastsr.options import MAX_GIVEN_KERNEL, MAX_KERNEL_SIZE, Options
+from fastsr.options.field import KernelField
 
 CENTRING_STEPS = 12
 
@@ -19,7 +20,14 @@ CENTRING_STEPS = 12
 def solver_options(options: Options, grid: Grid) -> Options:
     """The caller's options at the grid's whole scale, with any kernel and its size on that finer grid."""
     kernel, size, stretches = options.kernel, options.kernel_size, _stretches(grid)
-    if grid.resampled and kernel is not None:
+    if isinstance(kernel, KernelField):
+        if kernel.shape != grid.large:
+            sizes = (f"{rows} × {cols}" for rows, cols in (kernel.shape, grid.large))
+            raise ValueError(f"the field of kernels is for an output of {next(sizes)}, and this one is {next(sizes)}")
+        if grid.resampled:
+            solved = grid.small[0] * grid.scale, grid.small[1] * grid.scale
+            kernel = replace(kernel, kernels=_refined(kernel.kernels, stretches), shape=solved)
+    elif grid.resampled and kernel is not None:
         kernel = _refined(kernel, stretches)
     if grid.resampled and size is not None:
         size = min(math.ceil(size * max(stretches)), MAX_KERNEL_SIZE)
@@ -28,11 +36,23 @@ def solver_options(options: Options, grid: Grid) -> Options:
 
 def output_kernel(kernels: Sequence[np.ndarray], options: Options, grid: Grid) -> np.ndarray:
     """The solvers' kernels as the caller gets them: one, or a stack, on the output's grid."""
+    if isinstance(options.kernel, KernelField):
+        return options.kernel.centre
     if grid.resampled and options.kernel is not None:
         kernels = list(options.kernel.reshape(-1, *options.kernel.shape[-2:]))
     elif grid.resampled:
         kernels = [_coarsened(kernel, _stretches(grid), options.kernel_size) for kernel in kernels]
     return stack_kernels(kernels)
+
+
+def output_field(field: KernelField | None, options: Options, grid: Grid) -> KernelField | None:
+    """The solvers' field, if they have one, on the output's grid."""
+    if isinstance(options.kernel, KernelField):
+        return options.kernel
+    if field is None or not grid.resampled:
+        return field
+    kernels = [[_coarsened(kernel, _stretches(grid), options.kernel_size) for kernel in row] for row in field.kernels]
+    return replace(field, kernels=np.array(kernels), shape=grid.large)
 
 
 def _stretches(grid: Grid) -> list[float]:

@@ -1,0 +1,77 @@
+"""One score for every hypothesis: a network looks at the image that it restores, and says how good that is.
+
+The image is only a Wiener filter's, in which a wrong kernel leaves plain ringing and a short one leaves plain blur.
+The network learned to tell from that what the default solver would gain, on the estimator's own hypotheses.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.estimate.crop import Window
+from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.robust.wiener import restore
+from fastsr.model.network import CellNetwork, shipped
+from fastsr_kernels.cells import pool_cells
+from fastsr_kernels.products import LANES
+from fastsr_kernels.runtime import parallel_map
+
+JUDGED_PROBES = 2
+USUAL_OVERSHOOT = 0.08  # typical gradients
+
+
+@dataclass(frozen=True)
+class Score:
+    """The dB that the result gains on a resize, those that it lacks of the best, and the chance that it is good."""
+
+    gain: float
+    regret: float
+    confidence: float
+
+    @property
+    def merit(self) -> float:
+        """Among hypotheses, the two figures differ by a constant. Their mean is the surer guide."""
+        return (self.gain - self.regret) / 2
+
+
+def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
+    """Pool what the network makes of each cell of the restored windows, and turn that into decibels."""
+    network, head = _network()
+
+    def pooled(window: Window) -> tuple[np.ndarray, float, np.ndarray, float]:
+        seen = restore(window, scene.statistics, found, zoom)
+        carried = network(seen.view, (1 / seen.unit, 1 / seen.unit, 2.0), seen.state)
+        rows = np.empty((len(seen.weight), 2, LANES), np.float32)
+        pool_cells(rows, carried, network.writing[seen.view.scale][0], seen.weight)
+        excess = max(seen.overshoot - USUAL_OVERSHOOT, 0)
+        return (
+            rows.sum(0, float),
+            float(seen.weight.sum()),
+            seen.state,
+            excess and excess * window.crop("linear").patterned,
+        )
+
+    sums, cells, states, excesses = zip(
+        *parallel_map(pooled, scene.probes[:JUDGED_PROBES] if zoom >= 1 else [scene.wide]), strict=True
+    )
+    squares, sizes = np.sum(sums, 0) / (sum(cells) + 1e-6)
+    values = np.concatenate([np.log(squares + 1e-4) / 2, np.log(sizes + 1e-2), np.mean(states, 0)])
+    for index, (matrix, bias) in enumerate(head):
+        values = (matrix * (np.maximum(values, 0) if index else values)).sum(1) + bias
+    # A grid of squares is also a grid of dots blurred by a square, and the network often believes in the dots. They lie
+    # far outside the input's range. Stars and print overshoot too, and rightly, but they don't repeat.
+    gain, regret, odds = (values + np.mean(excesses) * np.array([-4, 4, -12])).tolist()
+    return Score(3 * gain, max(3 * regret, 0), 1 / (1 + math.exp(-min(max(odds, -30), 30))))
+
+
+@functools.cache
+def _network() -> tuple[CellNetwork, list[tuple[np.ndarray, np.ndarray]]]:
+    arrays = shipped("score")
+    return CellNetwork.named("score", arrays), [
+        (arrays[f"head.{n}.weight"], arrays[f"head.{n}.bias"]) for n in (0, 2, 4)
+    ]

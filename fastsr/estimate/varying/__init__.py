@@ -1,0 +1,1 @@
+"""Estimating a blur that changes across the frame."""

@@ -1,0 +1,100 @@
+"""Cases for the unrolled solver: small periodic patches, so that its exact step needs no borders."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from fastsr.learning.blurs import draw_blur, mistaken
+from fastsr.learning.kernel_loss import kernel_loss
+from fastsr.learning.scenes import Rng, between
+from fastsr.learning.training_set import TrainingSet, draw_camera, slope
+from fastsr.model.operators import decimated, laplacian, squared, transfer
+from fastsr.pixels import noise
+from fastsr.solvers.problem import Problem, passed_contrast
+from fastsr_kernels.fourier import borrow
+
+CELLS = 48  # a patch's side, in the network's cells
+BLURS = 900  # for each scale
+USUAL_NOISE = 0.003  # a variance, over that of the gradient
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A kernel, a faulty estimate of it, and what the faults cost in dB."""
+
+    kernel: np.ndarray
+    found: np.ndarray
+    loss: float
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The truth, in light if `problem.light`, and the spectra of its exact step; `lost` is what doubt multiplies."""
+
+    problem: Problem
+    truth: np.ndarray
+    observed: np.ndarray
+    blur: np.ndarray
+    gain: np.ndarray
+    signal: np.ndarray
+    lost: np.ndarray
+
+
+class Patches:
+    def __init__(self, pictures: TrainingSet, blurs: int = BLURS) -> None:
+        self.pictures, self.rng = pictures, pictures.rng
+        self.blurs = {scale: [_blur(self.rng, scale) for _ in range(blurs)] for scale in (1, 2, 3, 4)}
+
+    def draw(self, scale: int, light: bool) -> Patch:
+        """A patch, and what a survey of its whole picture would say of it, errors included."""
+        rng, side = self.rng, CELLS * max(scale, 2)
+        blur, blind = self.blurs[scale][rng.integers(len(self.blurs[scale]))], rng.random() < (0.75 if light else 0.42)
+        camera = draw_camera(rng, light, sharpened=blind and rng.random() < 0.12)
+        values, whole = self.pictures.crop(side)
+        contrast = between(rng, 0.15, 1) if rng.random() < 0.1 and not light else 1.0
+        values = 0.5 + (values - 0.5) * contrast
+        bend = np.float32(math.exp(rng.normal(0, 0.1)) if light and blind else 1)  # no camera's curve is quite sRGB
+        truth = camera.light(values)
+        with borrow((side, side)) as large, borrow((side // scale,) * 2) as small:
+            true_blur = transfer(large, blur.kernel, scale)
+            clean = small.synthesise(decimated(large.analyse(truth**bend), true_blur, scale))
+            clean = clean.clip(0) ** (1 / bend) if light else clean.copy()
+            stored = camera.record(clean, rng, rng.uniform(0.4, 0.8) * (rng.random() < 0.12))
+            observed = small.analyse(camera.light(stored))
+            told = replace(camera, sharpening=camera.sharpening * rng.uniform(0.7, 1.2))
+            kernel = told.response(blur.found if blind else blur.kernel, scale)
+            spectrum = transfer(large, kernel, scale)
+        white, sensor = noise.white_noise([stored]), math.sqrt(0.3 * camera.shot + camera.read**2 + 1.3e-6)
+        white *= min(1, sensor / (white + 1e-9)) ** rng.uniform(0.2, 0.9)  # a whole picture has flatter blocks
+        step = 0 if camera.quality is None or rng.random() < 0.15 else (100 - camera.quality) * 0.24
+        compression = 0.75 * step**0.65 / 255 * (step >= 1.5)
+        level = max(math.hypot(white, compression) * math.exp(rng.normal(0, 0.1)), 1 / 255 / 12**0.5)
+        sharpness = max(noise.contrast([stored]), 1e-4) / passed_contrast(kernel, scale)
+        sharpness *= min(whole * contrast / slope(values), 5) ** rng.uniform(0.6, 1)
+        loss = (blur.loss + 0.1) * math.exp(rng.normal(0, 0.55)) if blind else 0.0
+        problem = Problem(kernel, scale, level, sharpness, min(compression / level, 1), loss, light)
+        covariance, power = 1 / laplacian((side, side)), squared(spectrum)
+        signal, lost = (
+            decimated((part * covariance).astype(np.complex64), np.ones_like(spectrum), scale).real
+            for part in (power, np.maximum(1 - power, 0))
+        )
+        return Patch(problem, truth, observed, spectrum, spectrum * covariance, signal, lost)
+
+
+def _blur(rng: Rng, scale: int) -> Blur:
+    reach = between(rng, 1, 2.6) if scale == 1 and rng.random() < 0.3 else between(rng, 1, max(1.001, scale / 3))
+    kernel = draw_blur(rng, scale, reach)
+    found = mistaken(rng, kernel, scale)
+    pair = (torch.from_numpy(each)[None] for each in (found, kernel))
+    loss = kernel_loss(next(pair), next(pair), torch.tensor([USUAL_NOISE]), scale, scale)[0]
+    rim = min(int(np.flatnonzero(line).min()) for line in _marginals(np.abs(kernel) + found > 1e-3 * found.max()))
+    inside = np.s_[rim : len(kernel) - rim, rim : len(kernel) - rim]
+    return Blur(kernel[inside] / kernel[inside].sum(), found[inside] / found[inside].sum(), float(loss))
+
+
+def _marginals(support: np.ndarray) -> list[np.ndarray]:
+    return [support.sum(axis)[::step] for axis in (0, 1) for step in (1, -1)]

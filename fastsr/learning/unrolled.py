@@ -1,0 +1,152 @@
+"""`fastsr.solvers.unrolled` in PyTorch, and the loss that it is trained for: squared error, in dB."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fastsr.learning.exact_step import ExactStep
+from fastsr.learning.layers import FAST
+from fastsr.learning.patches import CELLS, Patch, Patches
+from fastsr.model.network import KEPT
+from fastsr.solvers.problem import FACTS
+from fastsr.solvers.unrolled import DEFAULT_STAGES
+from fastsr_kernels.cells import ROOT_FLOOR
+
+# For each stage: the channels that it carries, and for each residual block its inner channels and first dilation.
+STAGES = (
+    *[(16, ((32, 1),))] * 3,
+    (32, ((32, 1), (32, 1))),
+    (32, ((32, 2), (32, 1))),
+    (32, ((48, 1), (48, 2), (48, 1))),
+    (32, ((48, 1), (48, 2), (48, 1))),
+)
+DEEP_EVERY = 3  # the other batches stop with the default solver, at a fifth of the cost
+STATE = 32
+RIM = 2  # cells beside the seam of a periodic patch, which the loss leaves out
+
+
+class Stage(nn.Module):
+    """A learned prior: it reads each cell into the carried channels, filters those, and writes a change."""
+
+    def __init__(
+        self, carried: int, blocks: Sequence[tuple[int, int]], scales: Sequence[int], state: int = STATE
+    ) -> None:
+        super().__init__()
+        self.carried, self.dilations = carried, [dilation for _, dilation in blocks]
+        self.weights = nn.ParameterList(
+            torch.randn(out, 9 * into) * gain / (9 * into) ** 0.5
+            for inner, _ in blocks
+            for into, out, gain in ((carried, inner, 1.0), (inner, carried, 0.3))
+        )
+        self.steering = nn.ParameterList(torch.zeros(inner, state) for inner, _ in blocks)
+        pixels = {str(scale): max(scale, 2) ** 2 for scale in scales}
+        self.reading = nn.ParameterDict({s: torch.randn(2 * n + 3, carried) * 0.5 / n**0.5 for s, n in pixels.items()})
+        self.writing = nn.ParameterDict({s: torch.randn(2, carried, n) * 0.003 for s, n in pixels.items()})
+
+    def filters(self, index: int) -> Tensor:
+        return self.weights[index].view(len(self.weights[index]), 3, 3, -1).permute(0, 3, 1, 2)
+
+    def forward(self, features: Tensor, memory: Tensor | None, state: Tensor, scale: int) -> Tensor:
+        read = features @ self.reading[str(scale)].to(FAST)
+        if memory is not None:
+            read = read + KEPT * (memory if memory.shape == read.shape else nn.functional.pad(memory, (0, 16)))
+        carried = read.permute(0, 3, 1, 2)
+        for index, dilation in enumerate(self.dilations):
+            inner = torch.conv2d(carried, self.filters(2 * index).to(FAST), None, 1, dilation, dilation)
+            inner += (state @ self.steering[index].T).to(FAST)[..., None, None]
+            carried = torch.conv2d(inner.relu_(), self.filters(2 * index + 1).to(FAST), None, 1, 1).add_(carried)
+        return carried.permute(0, 2, 3, 1)
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        """What `CellNetwork.named` reads."""
+        arrays = {"dilations": torch.tensor(self.dilations)}
+        arrays |= {f"weights.{layer}": self.filters(layer).half() for layer in range(len(self.weights))}
+        arrays |= {f"steering.{block}": steering for block, steering in enumerate(self.steering)}
+        arrays |= {f"reading.{scale}": value for scale, value in self.reading.items()}
+        arrays |= {f"writing.{scale}": value for scale, value in self.writing.items()}
+        return {f"{name}.{key}": value.detach().contiguous().numpy() for key, value in arrays.items()}
+
+
+class Unrolled(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.stages = nn.ModuleList(
+            Stage(*stage, [scale for scale, stages in DEFAULT_STAGES.items() if stages[0] <= index])
+            for index, stage in enumerate(STAGES)
+        )
+        self.mixing = nn.Parameter(torch.randn(STATE - FACTS, FACTS) / FACTS**0.5)
+        self.factors = nn.Parameter(torch.zeros(len(STAGES) + 1, 6, STATE))
+        self.factors.data[0, 0, 0] = -1.5
+
+    def forward(self, patches: Sequence[Patch], deep: bool) -> Iterator[Tensor]:
+        """The default solver's images, and then the `deep` one's: on the scale of `root`, if they are of light."""
+        scale, light = patches[0].problem.scale, patches[0].problem.light
+        cell, count = max(scale, 2), len(patches)
+        facts = torch.from_numpy(np.stack([patch.problem.facts() for patch in patches]))
+        state = torch.cat([facts, (facts @ self.mixing.T).relu()], 1)
+        factors = (0.5 * self.factors @ state.T).transpose(1, 2).clamp(-7, 7)
+        sharpness = torch.tensor([patch.problem.sharpness for patch in patches])
+
+        def exact(images: Tensor, weights: Tensor) -> Tensor:
+            moved = ExactStep.apply(_square(images) if light else images, weights, patches)
+            return root(moved) if light else moved
+
+        def cells(images: Tensor) -> Tensor:
+            return images.view(count, CELLS, cell, CELLS, cell).transpose(2, 3).reshape(count, CELLS, CELLS, -1)
+
+        def pixels(values: Tensor) -> Tensor:
+            return values.view(count, CELLS, CELLS, cell, cell).transpose(2, 3).reshape(count, cell * CELLS, -1)
+
+        image, prior, memory = exact(torch.zeros(count, cell * CELLS, cell * CELLS), factors[0, :, :2]), None, None
+        default = DEFAULT_STAGES[scale]
+        last = len(STAGES) - 1 if deep else default[-1]
+        for index in range(default[0], last + 1):
+            unit = (0.5 * sharpness * factors[index + 1, :, 2].exp()).view(-1, 1, 1, 1)
+            values = cells(image)
+            mean = values.mean(3, keepdim=True)
+            move = (values - (values if prior is None else prior)) * (3 * factors[index + 1, :, 3].exp().view_as(unit))
+            slopes = [0.5 * (mean - mean.roll(1, axis)) for axis in (1, 2)]
+            features = torch.cat([values - mean, move, *slopes, (2 * mean - 0.8) * light * unit], 3) / unit
+            memory = self.stages[index](features.to(FAST), memory, state, scale)
+            going, ending = self.stages[index].writing[str(scale)].to(FAST)
+            if index in (default[-1], last):
+                yield exact(pixels(values + unit * (memory @ ending)), factors[index + 1, :, 4:])
+            if index < last:
+                prior = values + unit * (memory @ going)
+                image = exact(pixels(prior), factors[index + 1, :, :2])
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        """What `fastsr.solvers.unrolled` reads."""
+        arrays = {f"{name}.mixing": self.mixing.detach().numpy(), f"{name}.factors": self.factors.detach().numpy()}
+        for index, stage in enumerate(self.stages):
+            arrays |= stage.arrays(f"{name}.{index}")
+        return arrays
+
+
+def root(light: Tensor) -> Tensor:
+    """Close to the square root: on this scale, shot noise and the eye's tolerance are about even."""
+    return light / ((light.abs() + ROOT_FLOOR).sqrt() + math.sqrt(ROOT_FLOOR))
+
+
+def _square(root: Tensor) -> Tensor:
+    return root * (root.abs() + 2 * math.sqrt(ROOT_FLOOR))
+
+
+def unrolled_losses(model: Unrolled, patches: Patches, batch: int = 8) -> Iterator[Tensor]:
+    """The loss of one batch after another. The floor under each error keeps flat patches from counting too much."""
+    kinds = itertools.cycle([(1, 0), (2, 0), (3, 0), (4, 0), (1, 1), (2, 0), (3, 0), (4, 0), (2, 0.4), (1, 0.6)])
+    for update, (scale, chance) in enumerate(kinds):
+        light = patches.rng.random() < chance
+        drawn = [patches.draw(scale, light) for _ in range(batch)]
+        truth, rim = torch.from_numpy(np.stack([patch.truth for patch in drawn])), RIM * max(scale, 2)
+        truth = (root(truth) if light else truth)[:, rim:-rim, rim:-rim]
+        floor = torch.tensor([(0.14 * patch.problem.sharpness) ** 2 for patch in drawn])
+        images = model(drawn, update % DEEP_EVERY == 0)
+        errors = [(image[:, rim:-rim, rim:-rim] - truth).square().mean((1, 2)) for image in images]
+        yield (torch.stack(errors) / floor).log1p().mean(1).sum()

@@ -1,0 +1,83 @@
+"""A bounded sample of an image, as intensities, and what it says of the range and the noise."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.estimate import crop_side
+from fastsr.model.camera import Tone
+from fastsr.options import Options
+from fastsr.pixels import noise
+from fastsr.pixels.levels import EIGHT_BITS, Levels
+from fastsr.pixels.planes import channel_planes, luma, read, unknown
+from fastsr.pixels.probes import Probe, find_content, take_probes
+from fastsr.pixels.raster import Layout, Raster
+from fastsr.pixels.tiles import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`planes[p][c]` is channel c of probe p. NaN marks a gap."""
+
+    raster: Raster
+    layout: Layout
+    content: Box
+    probes: list[Probe]
+    levels: tuple[Levels, ...]
+    backgrounds: tuple[float, ...]
+    planes: list[list[np.ndarray]]
+
+    @classmethod
+    def of(cls, raster: Raster, layout: Layout, options: Options) -> Sample:
+        content = find_content(raster, layout)
+        probes = take_probes(raster, layout, content, crop_side(options))
+        levels: list[Levels] = []
+        for count in layout.groups(raster.shape[2] - layout.alpha):  # colours share a range, so that grey stays grey
+            group = slice(len(levels), len(levels) + count)
+            values = [_known(probe.window[..., group], probe.missing[..., group]) for probe in probes]
+            levels += [Levels.fit(np.concatenate(values), layout.limits)] * count
+        planes = [channel_planes(probe.window, probe.missing, tuple(levels)) for probe in probes]
+        typical = (_known(plane[::4, ::4], np.isnan(plane[::4, ::4])) for plane in planes[0])
+        backgrounds = tuple(float(values.mean()) if values.size else 0.0 for values in typical)
+        return cls(raster, layout, content, probes, tuple(levels), backgrounds, planes)
+
+    @property
+    def groups(self) -> list[slice]:
+        """The channels that are restored together."""
+        ends = itertools.accumulate(self.layout.groups(len(self.levels)), initial=0)
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+    def read(self, box: Box) -> list[np.ndarray]:
+        """The intensities of any window."""
+        window = read(self.raster, box)
+        return channel_planes(window, unknown(window, self.layout), self.levels)
+
+    def statistics(self, group: slice, options: Options, greys: Sequence[np.ndarray] = ()) -> noise.Statistics:
+        """The noise and the contrast of a group's luma: in the probes, or else in `greys`."""
+        level = self.levels[group.start]
+        given = None if options.noise is None else min(options.noise / level.span, 10.0)  # more changes nothing
+        return noise.measure(greys or [luma(planes[group]) for planes in self.planes], level.step, given)
+
+    def tones(self, group: slice, options: Options) -> tuple[Tone, ...]:
+        """What the blur may have acted on: the stored values ("linear"), or the light that they encode ("srgb").
+
+        A picture for display may have been blurred either way, by a lens or by a resize. Without a word from its file,
+        a picture of 8 bits is taken to be for display. Over a narrow range of values, the curve is a straight line.
+        """
+        level = self.levels[group.start]
+        if options.tone == "srgb" and (level.low < 0 or (level.high - level.offset) > 1e6 * level.span):
+            raise ValueError("tone='srgb' needs values from black to white: unsigned integers, or floats from 0 to 1")
+        if options.tone == "linear" or not level.whole:
+            return ("linear",)
+        if options.tone == "srgb":
+            return ("srgb",)
+        display = self.layout.tone == "srgb" if self.layout.tone else level.step > EIGHT_BITS
+        return ("linear", "srgb") if display else ("linear",)
+
+
+def _known(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    return values[~missing] if missing.any() else values.ravel()

@@ -1,0 +1,90 @@
+"""Restoring under a field of kernels: each node's window is restored alone, and the results are blended."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastsr.estimate import Estimate
+from fastsr.estimate.shaping import cropped
+from fastsr.model.varying import Node, nodes
+from fastsr.options import Options
+from fastsr.pipeline.restorer import Restorer
+from fastsr.pixels.levels import Levels
+from fastsr.pixels.noise import Statistics
+from fastsr.pixels.tiles import Box, Tile
+from fastsr.solvers.halo import kernel_width
+from fastsr.solvers.problem import passed_contrast
+from fastsr_kernels.runtime import parallel_map
+
+
+@dataclass(frozen=True, eq=False)
+class VaryingRestorer:
+    """Each node has a restorer, and reads no more than its `window`, whatever the tile: so tiles agree."""
+
+    nodes: tuple[Node, ...]
+    restorers: tuple[Restorer, ...]
+    windows: tuple[Box, ...]
+
+    @classmethod
+    def of(
+        cls, options: Options, found: Estimate, measured: Statistics, level: Levels, colour: bool
+    ) -> VaryingRestorer:
+        field, scale = found.field, options.scale
+        assert field is not None
+        small = field.shape[0] // scale, field.shape[1] // scale
+        grid = tuple(nodes(field.kernels.shape[:2], small, scale))
+        kernels = [cropped(field.kernels[node.index]) for node in grid]
+        passed = np.array([passed_contrast(kernel, scale) for kernel in kernels])
+        contrasts = measured.contrast * passed / np.quantile(passed, 0.75)  # the probes lie in the sharper parts
+
+        def restorer(at: int) -> Restorer:
+            own = replace(found, doubt="", kernel=kernels[at], loss=float(field.losses[grid[at].index]))
+            return Restorer.of(options, own, replace(measured, contrast=float(contrasts[at])), level, colour)
+
+        # A node's share falls to nothing at the edge of its support, so it needs little context there.
+        windows = (
+            Tile.around(node.support, kernel_width(k, scale) // 2, small).window
+            for node, k in zip(grid, kernels, strict=True)
+        )
+        return cls(grid, tuple(parallel_map(restorer, range(len(grid)))), tuple(windows))
+
+    @property
+    def halo(self) -> int:
+        longest = max(span.stop - span.start for window in self.windows for span in window)
+        return min(max(restorer.halo for restorer in self.restorers), longest)
+
+    def __call__(
+        self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box, window: Box
+    ) -> list[np.ndarray]:
+        """As a `Restorer`, for planes that are the frame's `window`."""
+        scale, corner = self.nodes[0].scale, [span.start for span in window]
+        whole = _moved(tuple(slice(s.start // scale, -(-s.stop // scale)) for s in kept), [-at for at in corner])
+        whole = _shared(whole, window)
+        large = np.zeros((len(planes), *(scale * (span.stop - span.start) for span in whole)), np.float32)
+
+        def solve(at: int) -> tuple[Box, list[np.ndarray]]:
+            tile = Tile(_shared(self.nodes[at].support, whole), _shared(self.windows[at], window))
+            box, share = _moved(tile.window, corner), np.outer(*self.nodes[at].shares(tile.core, True))
+            holes = missing[box] if missing is not None and missing[box].any() else None
+            parts = self.restorers[at]([np.ascontiguousarray(p[box]) for p in planes], holes, tile.inside(scale))
+            return Tile(tile.core, whole).inside(scale), [share * part for part in parts]
+
+        met = [at for at, node in enumerate(self.nodes) if all(s.start < s.stop for s in _shared(node.support, whole))]
+        for box, parts in parallel_map(solve, met):
+            for plane, part in zip(large, parts, strict=True):
+                plane[box] += part
+        inside = _moved(kept, [scale * (span.start - at) for span, at in zip(whole, corner, strict=True)])
+        return [np.ascontiguousarray(plane[inside]) for plane in large]
+
+
+def _shared(first: Box, second: Box) -> Box:
+    rows, cols = (slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+    return rows, cols
+
+
+def _moved(box: Sequence[slice], origin: Sequence[int]) -> Box:
+    rows, cols = (slice(span.start - at, span.stop - at) for span, at in zip(box, origin, strict=True))
+    return rows, cols

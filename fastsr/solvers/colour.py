@@ -1,0 +1,93 @@
+"""Colour: deblur the two colour differences on the input's grid, and give them the fine detail of the solved luma.
+
+Around each pixel a colour difference is taken to be a slope times the luma, plus an offset (He, Sun and Tang, 2013).
+Slope and offset are smooth, so they can be enlarged plainly, and the sharp luma then puts each edge of colour in place.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.model.borders import Predictor
+from fastsr.model.geometry import bell, cubic, resizing_taps, smooth, tap_offsets
+from fastsr.model.operators import Spectra, advance
+from fastsr.pixels.tiles import Box
+from fastsr.solvers.halo import halo, kernel_width
+from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.problem import Problem
+from fastsr_kernels.fourier import Shape, borrow
+from fastsr_kernels.pixels import colour_in
+from fastsr_kernels.resample import enlarge_across
+
+RADIUS = 1.5  # of the window in which colour is regressed on luma, in input pixels
+FLAT = 0.1  # typical gradients; luma with less detail than this does not guide the colour
+
+
+@dataclass(frozen=True, eq=False)
+class ColourSolver:
+    """`problem` is the luma's. `penalty` and `doubt` are those of the Wiener filter for colour."""
+
+    problem: Problem
+    penalty: float
+    doubt: float
+    gap: int
+    halo: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> ColourSolver:
+        penalty = (2 + 10 * problem.blocks) * problem.penalty
+        doubt = 0.002 + 0.05 * problem.blocks + 12 * problem.doubt  # JPEG mangles colour most
+        ringing = halo(problem.kernel, problem.scale, penalty, doubt, problem.sharpness / 2)
+        return cls(problem, penalty, doubt, min(ringing, 8 + 2 * kernel_width(problem.kernel, problem.scale)), ringing)
+
+    def __call__(
+        self, planes: Sequence[np.ndarray], missing: np.ndarray | None, luma: np.ndarray, kept: Box
+    ) -> list[np.ndarray]:
+        """Red, green and blue, from the small luma and colour differences and the `kept` part of the large luma."""
+        scale, (rows, cols) = self.problem.scale, planes[0].shape
+        gain, precision, predictor = _prepare(self, periodic_shape((rows, cols), self.gap, scale))
+        spectra = [coefficients(plane, missing, predictor, precision) for plane in planes]
+        with borrow(predictor.shape) as fft:
+            grey, *differences = (fft.synthesise(gain * spectrum)[:rows, :cols].copy() for spectrum in spectra)
+        slopes = self._slopes(grey, differences)
+        parts = [*slopes, *(plane - slope * grey for plane, slope in zip(differences, slopes, strict=True))]
+        left, right, _ = kept[1].indices(scale * cols)
+        first, last = max(left // scale - 2, 0), right // scale + 3
+        lines = np.empty((4, rows, scale * (min(last, cols) - first)), np.float32)
+        phases = cubic(tap_offsets(5) - tap_offsets(scale)[:, None] / scale).astype(np.float32)
+        for line, part in zip(lines, parts, strict=True):
+            enlarge_across(line, np.ascontiguousarray(part[:, first:last]), phases)
+        blue, red = np.empty_like(luma), np.empty_like(luma)
+        index, weight = (taps[kept[0]] for taps in resizing_taps(rows, scale))
+        colour_in(luma, blue, red, lines, index, weight, left - scale * first)
+        return [red, luma, blue]
+
+    def _slopes(self, grey: np.ndarray, differences: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Regress each colour difference on the luma. Where the luma is flat, light keeps its hue, and values don't."""
+        window, least = bell(RADIUS), np.float32((FLAT * self.problem.sharpness) ** 2)
+        mean = smooth(grey, window)
+        detail = grey - mean
+        level = np.maximum(mean, 0) + np.float32(0.004)
+        ridge = 4 * least * level if self.problem.light else least
+        scaling = 1 / (smooth(detail * detail, window) + ridge)
+        slopes = []
+        for plane in differences:
+            usual = smooth(plane, window)
+            product = smooth(detail * (plane - usual), window)
+            slopes.append((product + 4 * least * usual if self.problem.light else product) * scaling)
+        return slopes
+
+
+@functools.lru_cache(maxsize=6)
+def _prepare(solver: ColourSolver, shape: Shape) -> tuple[np.ndarray, np.ndarray, Predictor]:
+    """The Wiener filter's lowest alias, sampled at the input's pixels; the precision of the input; its continuation."""
+    problem = solver.problem
+    solve = Spectra(problem.kernel, problem.scale, shape).step(solver.penalty, solver.doubt)
+    lowest = np.ix_(np.arange(shape[1] // 2 + 1), np.fft.fftfreq(shape[0], 1 / shape[0]).round().astype(int))
+    offset = (problem.scale - 1) / 2 / problem.scale
+    gain = solve.covariance[lowest] * solve.blur[lowest].conj() * solve.damping * advance(shape, offset, offset)
+    return gain, solve.damping, Predictor(solve.variance, solver.gap)

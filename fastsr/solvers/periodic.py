@@ -1,0 +1,41 @@
+"""From a window of the small image to the periodic plane that the exact steps work on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastsr.model.borders import Predictor
+from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
+from fastsr_kernels.spectra import scale_spectrum
+
+MENDING_STEPS = 24
+
+
+def periodic_shape(shape: Shape, gap: int, scale: int) -> Shape:
+    """A quick size for the small plane, with at least `gap` pixels between its opposite edges."""
+    return fast_side(shape[0] + gap, scale), fast_side(shape[1] + gap, scale)
+
+
+def coefficients(
+    small: np.ndarray, missing: np.ndarray | None, predictor: Predictor, precision: np.ndarray, margin: int = 0
+) -> np.ndarray:
+    """The Fourier coefficients of `small`, continued and mended, with its corner `margin` pixels into the plane."""
+    with borrow(predictor.shape) as fft:
+        fft.source[: small.shape[0], : small.shape[1]] = small
+        predictor.fill(fft.source, *small.shape)
+        if missing is not None:
+            _mend(fft, missing, precision)
+        return fft.analyse(np.roll(fft.source, (margin, margin), (0, 1)) if margin else fft.source)
+
+
+def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:
+    """Move the missing pixels of `fft.source` towards their most likely values, by accelerated gradient descent.
+
+    The first steps remove just the frequencies that deconvolution would amplify into ringing.
+    """
+    holes, gain = np.nonzero(missing), precision / (precision.max() * fft.size)
+    values = fft.source[holes]
+    for step in range(MENDING_STEPS):
+        scale_spectrum(fft.forward(), gain)
+        values, last = fft.source[holes] - fft.inverse()[holes], values
+        fft.source[holes] = values + step / (step + 3) * (values - last)

@@ -1,0 +1,114 @@
+"""The default and the deep solver: half-quadratic splitting, unrolled, with a learned prior (Zhang et al., 2020).
+
+Each stage moves the image as a small network says, and then fits it to the input again by the exact step. So the
+last word is always the data's: the result keeps the input's light, and gives the input back to within the noise.
+The networks were trained for least squared error. Where the input leaves a choice they give the mean, and no texture.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastsr.model.borders import Predictor
+from fastsr.model.geometry import rescaled, resize
+from fastsr.model.network import CellNetwork, CellView, shipped
+from fastsr.model.operators import ExactSolve, Spectra
+from fastsr.pixels.tiles import WHOLE, Box
+from fastsr.solvers.halo import halo, kernel_width
+from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.problem import Problem
+from fastsr_kernels.cells import write_cells
+from fastsr_kernels.fourier import Shape, borrow
+
+LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
+DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
+DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
+LEAST_NOISE = 0.01  # of the typical gradient; the networks never saw a cleaner image
+MARGIN = 6  # input pixels between the frame and the edge of the networks' maps
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The stages; the layer that turns a problem's facts into a state; and what turns that state into factors."""
+
+    stages: tuple[CellNetwork, ...]
+    mixing: np.ndarray
+    factors: np.ndarray
+
+    @classmethod
+    def of(cls, arrays: dict[str, np.ndarray]) -> Weights:
+        factors = arrays["unrolled.factors"]
+        stages = tuple(CellNetwork.named(f"unrolled.{index}", arrays) for index in range(len(factors) - 1))
+        return cls(stages, arrays["unrolled.mixing"], factors)
+
+
+@functools.cache
+def weights() -> Weights:
+    return Weights.of(shipped("unrolled"))
+
+
+@dataclass(frozen=True, eq=False)
+class UnrolledSolver:
+    """`factors` has a row for the start and one for each stage: they scale the penalty, the doubt, and two gains.
+
+    At scale 1 the networks' cells are 2 × 2, so tiles agree only if their windows start on even rows and columns.
+    """
+
+    problem: Problem
+    scale: int
+    stages: range
+    state: np.ndarray
+    factors: np.ndarray
+    gap: int
+
+    @classmethod
+    def of(cls, problem: Problem, *, deep: bool = False) -> UnrolledSolver:
+        scale, problem = problem.scale, replace(problem, noise=max(problem.noise, LEAST_NOISE * problem.sharpness))
+        if scale > LARGEST_SCALE:
+            problem = replace(problem, kernel=rescaled(problem.kernel, LARGEST_SCALE / scale), scale=LARGEST_SCALE)
+        stages, facts = (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale], problem.facts()
+        state = np.concatenate([facts, np.maximum((weights().mixing * facts).sum(1), 0)])
+        factors = np.exp((0.5 * weights().factors * state).sum(2).clip(-7, 7))[[0, *(index + 1 for index in stages)]]
+        factors[-1, :2] = factors[-1, 4:]  # a stage that is the last has its own way to write, and its own exact step
+        own = kernel_width(problem.kernel, problem.scale)
+        return cls(problem, scale, stages, state, factors[:, :4], 2 * MARGIN + min(2 * own, own + 24) // 2 * 2)
+
+    @functools.cached_property
+    def halo(self) -> int:
+        problem, (penalty, doubt) = self.problem, np.exp(np.log(self.factors[:, :2]).mean(0)).tolist()
+        ringing = halo(
+            problem.kernel, problem.scale, penalty * problem.penalty, doubt * problem.doubt, problem.sharpness
+        )
+        return max(ringing, (2 + 2 * len(self.stages)) * (2 if self.scale == 1 else 1))  # the networks' own reach
+
+    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
+        problem, scale = self.problem, self.problem.scale
+        shape, margin = periodic_shape(small.shape, self.gap, scale), self.gap // 4 * 2
+        (start, *steps), predictor = _prepare(self, shape)
+        observed, carried = coefficients(small, missing, predictor, start.damping, margin), None
+        with borrow((shape[0] * scale, shape[1] * scale)) as fft:
+            fft.spectrum.fill(0)
+            start(fft.spectrum, observed)
+            view = CellView(fft.inverse(), fft.image, 1.0, scale, problem.light)
+            cells = fft.source.reshape(-1, max(scale, 2), fft.shape[1])
+            for index, step, (_, _, size, move) in zip(self.stages, steps, self.factors[1:].tolist(), strict=True):
+                stage, unit = weights().stages[index], 0.5 * problem.sharpness * size
+                carried = stage(view, (1 / unit, 3 * move / unit, 2.0 * problem.light), self.state, carried)
+                writing = unit * stage.writing[scale][int(index == self.stages[-1])]
+                write_cells(cells, fft.image, carried, writing, 1 / fft.size, problem.light)
+                step(fft.forward(), observed)
+                view = CellView(fft.inverse(), fft.source, float(fft.size), scale, problem.light)
+            large = fft.image[scale * margin :, scale * margin :][: scale * small.shape[0], : scale * small.shape[1]]
+            return (large if scale == self.scale else resize(large, self.scale / scale, sharp=True))[kept].copy()
+
+
+@functools.lru_cache(maxsize=6)  # the shapes of a row or two of tiles
+def _prepare(solver: UnrolledSolver, shape: Shape) -> tuple[list[ExactSolve], Predictor]:
+    """The exact steps, and the continuation past the frame."""
+    problem = solver.problem
+    spectra = Spectra(problem.kernel, problem.scale, shape)
+    steps = [spectra.step(a * problem.penalty, b * problem.doubt) for a, b, _, _ in solver.factors.tolist()]
+    return steps, Predictor(spectra.step(problem.penalty, problem.doubt).variance, solver.gap)

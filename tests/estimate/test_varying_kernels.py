@@ -1,0 +1,50 @@
+"""Blur that changes across the frame, blind."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+import fastsr
+from fastsr.estimate.varying.borrowing import Borrowing
+from naive.camera import blurred, disc, shoot, shot, traced
+from naive.scenes import kernel_error, psnr
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
+PHOTO = data.stereo_motorcycle()[0].mean(2) / 255
+
+
+@pytest.mark.parametrize("kind", ["lens", "roll", "depth"])
+def test_a_field_is_found_and_beats_one_kernel(kind):
+    taken = shot(kind, photo=PHOTO)
+    varying, uniform = (fastsr.super_resolve(taken.stored, 1, blur=blur) for blur in ("auto", "uniform"))
+    assert uniform.field is None
+    assert taken.gain(varying.image) > max(taken.gain(uniform.image), 0.5) + 0.3
+    np.testing.assert_array_equal(varying.kernel, varying.field.at(249.5, 370))
+    np.testing.assert_array_equal(fastsr.reconstruct(taken.stored, varying.field, 1), varying.image)
+
+
+def test_a_sharp_subject_before_a_blurred_ground_is_not_damaged():
+    subject = np.hypot(*(np.indices(PHOTO.shape).T - (250, 370)).T) < 130
+    taken = shoot(PHOTO, lambda light: np.where(subject, light, blurred(light, disc(3.5))))
+    restored = fastsr.super_resolve(taken.stored, 1, blur="varying").image / 255
+    inside = ndimage.binary_erosion(subject, iterations=4)
+    assert np.sqrt(np.mean((restored - taken.stored / 255)[inside] ** 2)) < 3 / 255
+    assert psnr(restored, PHOTO) > psnr(taken.stored / 255, PHOTO)
+
+
+def test_a_place_borrows_a_streak_of_its_own_direction_and_ignores_a_wrong_neighbour():
+    def streak(place):
+        return traced(np.linspace(-0.5, 0.5, 50) * (10 + 7j * complex(*place[::-1])), 25)
+
+    places = np.array([(y, x) for y in np.linspace(-1, 1, 4) for x in np.linspace(-1, 1, 4)])
+    kernels = list(map(streak, places))
+    kernels[5] = disc(4)
+    borrowed, truth = Borrowing(kernels, places, np.ones(16)).at(np.array([-0.2, -0.1])), streak([-0.2, -0.1])
+    assert kernel_error(borrowed, truth) < 0.05 * np.sum(truth**2)
+
+
+@pytest.mark.parametrize("options", [{"region": (0, 0, 40, 40)}, {"preset": "paper"}, {"kernel": np.ones((3, 3))}])
+def test_what_finds_one_kernel_refuses_to_vary(options):
+    with pytest.raises(ValueError, match="blur='varying' cannot"):
+        fastsr.super_resolve(PHOTO, 1, blur="varying", **options)
