@@ -113,7 +113,7 @@ def test_tiled_against_whole(benchmark, ratio, tmp_path, scale):
         partial(fastsr.upscale_file, tmp_path / "in.tif", tmp_path / "out.tif", scale, tile=64), rounds=1
     )
     difference = np.abs(tifffile.imread(tmp_path / "out.tif").astype(int) - whole)
-    ratio(f"tiles of 64 at x{scale}: largest difference from the whole, in 8-bit levels", difference.max(), "<= 2")
+    ratio(f"tiles of 64 at x{scale}: largest difference from the whole, in 8-bit levels", difference.max(), "<= 1")
 
 
 def test_many_files_on_two_threads(race, ratio, folder, small):

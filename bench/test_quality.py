@@ -3,10 +3,12 @@
 import warnings
 
 import numpy as np
-from scipy import ndimage, stats
+import pytest
+from scipy import ndimage
 from skimage import data
 
 import fastsr
+from naive.camera import SHOTS, shot
 from naive.scenes import aligned_psnr, bicubic, gaussian, photographed, through_jpeg, trail
 from workloads import LUMA, eight_bit
 
@@ -35,17 +37,14 @@ def photos():
 
 
 def score(photo, scale, kernel, noise, quality):
-    """Gains over bicubic (blind, by each preset; with the true kernel, by TV and by default), then the confidence."""
+    """Gains over bicubic (blind, by each preset; with the true kernel, by TV, the default and deep)."""
     small, truth = photographed(photo, kernel, scale, noise / 255)
     small = eight_bit(through_jpeg(small, quality) if quality else small)
     with warnings.catch_warnings(action="ignore", category=fastsr.FastsrWarning):
         blind, paper = (fastsr.super_resolve(small, scale, preset=preset) for preset in ("robust", "paper"))
-    known = (fastsr.reconstruct(small, kernel, scale, method=method) for method in ("tv", "robust"))
+    known = (fastsr.reconstruct(small, kernel, scale, method=method) for method in ("tv", "robust", "deep"))
     plain = aligned_psnr(bicubic(small, scale) / 255, truth)
-    return [
-        *(aligned_psnr(image / 255, truth) - plain for image in (blind.image, paper.image, *known)),
-        blind.confidence,
-    ]
+    return [aligned_psnr(image / 255, truth) - plain for image in (blind.image, paper.image, *known)]
 
 
 def test_quality(benchmark, ratio):
@@ -53,10 +52,22 @@ def test_quality(benchmark, ratio):
         return np.array([[score(photo, *blur) for photo in photos()] for blur in BLURS.values()])
 
     scores = benchmark.pedantic(run, rounds=1)
-    columns = "blind", "blind, paper preset", "true kernel, tv", "true kernel"
+    columns = "blind", "blind, paper preset", "true kernel, tv", "true kernel", "true kernel, deep"
     for name, rows in [*zip(BLURS, scores, strict=True), ("all", scores.reshape(-1, 5))]:
-        for column, gains in zip(columns, rows.T, strict=False):
+        for column, gains in zip(columns, rows.T, strict=True):
             ratio(f"quality, {name}: {column}, dB over bicubic", gains.mean())
-    blind, _, _, known, confidence = scores.reshape(-1, 5).T
-    ratio("quality: worst blind case, dB over bicubic", blind.min(), ">= -0.5")
-    ratio("quality: rank correlation of confidence with the loss", stats.spearmanr(confidence, known - blind).statistic)
+    ratio("quality: worst blind case, dB over bicubic", scores[..., 0].min(), ">= -0.5")
+
+
+@pytest.mark.parametrize("kind", SHOTS)
+def test_through_a_camera(benchmark, ratio, kind):
+    colour = data.camera(), data.chelsea()[:, :450], data.stereo_motorcycle()[0][:, :740]
+    shots = [shot(kind, seed, photo / 255) for seed, photo in enumerate(2 * colour, 1)]
+    with warnings.catch_warnings(action="ignore", category=fastsr.FastsrWarning):
+        results = benchmark.pedantic(
+            lambda: [fastsr.super_resolve(each.stored, each.scale) for each in shots], rounds=1
+        )
+    gains = [each.gain(result.image) for each, result in zip(shots, results, strict=True)]
+    ratio(f"camera, {kind}: mean dB over bicubic", np.mean(gains))
+    ratio(f"camera, {kind}: worst dB over bicubic", min(gains), ">= -0.3")
+    ratio(f"camera, {kind}: warnings, of {len(shots)}", sum(result.confidence < 0.5 for result in results))

@@ -1,22 +1,25 @@
 """Whole jobs, warm and on two threads, against other implementations and against one another."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
+from PIL import Image
+from threadpoolctl import threadpool_limits
 
 import fastsr
 import rivals
 from fastsr.guides import make_guide
+from fastsr.model.network import feature_map
 from fastsr.options import Options
 from fastsr.pipeline.survey import survey
 from fastsr.pixels.arrays import view
 from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_kernels.layers import filter_layer, winograd_filters
 from naive import paper
 from naive.scenes import kernel_error, psnr
-from workloads import KERNEL, LUMA, paper_case, scene
+from workloads import KERNEL, LUMA, large_photo, paper_case, scene, square_shot
 
 
 def reconstruct(image, method="tv", threads=2, **options):
@@ -31,7 +34,7 @@ def tv_recipe(image):
 def tv_problem(image):
     """The arguments of the rival solvers, with the weight that fastsr chooses for this image."""
     recipe = tv_recipe(image)
-    weight = recipe.solvers[0].penalty * recipe.solvers[0].threshold * recipe.levels[0].span / 255
+    weight = recipe.restorers[0].solver.penalty * recipe.restorers[0].solver.threshold * recipe.levels[0].span / 255
     return image / np.float32(255), KERNEL, 2, float(weight)
 
 
@@ -63,7 +66,7 @@ def test_blind_jobs_against_numpy(race, ratio, small):
     whole_jobs()
     ours, theirs, whole = race(estimate, plain, whole_jobs, rounds=5 if small else 15, every=5)
     ratio("estimate_kernel, paper preset: times as fast as the paper in NumPy", theirs / ours, ">= 60")
-    ratio("super_resolve, default, in colour: times as fast as the paper in NumPy", theirs / (whole / 3), ">= 50")
+    ratio("super_resolve, default, in colour: times as fast as the paper in NumPy", theirs / (whole / 3), ">= 100")
     assert kernel_error(found["fastsr"], found["plain"]) < 0.1 * np.sum(found["plain"] ** 2)
 
 
@@ -96,38 +99,48 @@ def test_tv_iteration_against_its_ffts(race, ratio, square):
     recipe, count = tv_recipe(square[0]), 20
     window = square[0][: recipe.tile + 2 * recipe.halo, : recipe.tile + 2 * recipe.halo] / np.float32(255)
     shape = tuple(2 * fast_side(side + recipe.halo, 2) for side in window.shape)
-    longer, shorter = (partial(replace(recipe.solvers[0], iterations=1 + more), window) for more in (count, 0))
+    longer, shorter = (partial(replace(recipe.restorers[0].solver, iterations=1 + more), window) for more in (count, 0))
     with borrow(shape) as fft:
         fft.source[...] = 1
         pairs = lambda: (fft.forward(), fft.inverse()), *rivals.fft_pairs(shape)
         repeated = [lambda pair=pair: all(pair() is not None for _ in range(count)) for pair in pairs]
         long, short, own, *libraries = race(longer, shorter, *repeated, rounds=15)
-    ratio("one tv iteration: time over that of its own FFTs", (long - short) / own, "<= 1.6")
+    ratio("one tv iteration: time over that of its own FFTs", (long - short) / own, "<= 1.3")
     ratio("one tv iteration: time over the faster of pyFFTW and scipy.fft", (long - short) / min(libraries), "<= 1.6")
     ratio("our FFTs: time over the faster of pyFFTW and scipy.fft", own / min(libraries), "<= 1")
 
 
-def test_default_against_tv(race, ratio, square):
-    default, tv = race(reconstruct(square[0], "robust"), reconstruct(square[0]))
+def test_the_solvers_against_each_other(race, ratio, square):
+    default, tv, deep = race(*(reconstruct(square[0], method) for method in ("robust", "tv", "deep")), rounds=5)
     ratio("default reconstruction: time over that of tv", default / tv, "<= 3")
+    ratio("deep: time over that of the default", deep / default, "<= 6")
 
 
-def test_two_threads_against_one(race, ratio, small):
-    image, started = scene(400 if small else 4096)[0], []
+def test_a_large_photo_against_a_resize(race, ratio, small):
+    image = large_photo(*[900] * 2 * small)
+    resize = partial(Image.fromarray(image).resize, (2 * image.shape[1], 2 * image.shape[0]), Image.Resampling.LANCZOS)
+    ours, lanczos = race(partial(fastsr.super_resolve, image, 2, threads=2), resize, rounds=3)
+    ratio("12 megapixels, colour, ×2, blind: time over that of Pillow's Lanczos", ours / lanczos, "<= 3")
 
-    def note_first_tile(stage, done, total):
-        if stage == "tiles" and done == 0:
-            started.append(time.perf_counter())
 
-    def alone():
-        start = time.perf_counter()
-        fastsr.super_resolve(image, 2, threads=1, progress=note_first_tile)
-        started[-1] -= start
+@pytest.mark.parametrize(("kind", "target"), [("shake", "<= 1.15"), ("roll", "<= 3")])
+def test_auto_against_uniform(race, ratio, kind, target):
+    job = partial(fastsr.super_resolve, square_shot(kind), 1, threads=2)
+    auto, uniform = race(job, partial(job, blur="uniform"), rounds=5)
+    ratio(f"{kind}, 800²: time over that with blur='uniform'", auto / uniform, target)
 
-    two, one = race(partial(fastsr.super_resolve, image, 2, threads=2), alone, rounds=5)
-    ratio("large image: two threads, times as fast as one", one / two, ">= 1.7")
-    ratio("large image: serial fraction by Amdahl's law", 2 * two / one - 1)
-    ratio("large image: share of one thread's time before the first tile", np.median(started) / one)
+
+def test_a_layer_against_the_peak(race, ratio):
+    """The peak is that of NumPy's matrix product, on one thread. Only the multiply-adds that are done count."""
+    side, rng = 256, np.random.default_rng(0)
+    source, out, matrix = feature_map(side, side, 32), feature_map(side, side, 32), rng.random((1024, 1024), "f")
+    source.fill(1)
+    filters, bias = winograd_filters(rng.random((32, 32, 3, 3))), np.zeros(32, "f")
+    with threadpool_limits(1):
+        layer, product = race(
+            lambda: filter_layer(out, source, side, filters, bias, 1, 0.0, False), lambda: matrix @ matrix
+        )
+    ratio("a network's layer: share of a matrix product's rate", side**2 * 32 * 32 * 4.5 / layer / (1024**3 / product))
 
 
 @pytest.mark.parametrize(("prime", "round_side"), [(251, 256), (1009, 1024)])

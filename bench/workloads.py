@@ -3,6 +3,7 @@
 import numpy as np
 from skimage import data
 
+from naive.camera import blurred, shoot, shot
 from naive.scenes import gaussian, photographed
 
 KERNEL = gaussian(14, (1.6, 1.6)).astype(np.float32)  # the blur of `scene`, which is sampled at scale 2
@@ -26,3 +27,15 @@ def scene(side):
     repeated = np.pad(photo, (0, max(0, length - len(photo))), "symmetric")[:length, :length]
     small, truth = photographed(repeated, KERNEL, 2, 1 / 255)
     return eight_bit(small), truth
+
+
+def large_photo(rows=3000, cols=4000):
+    """A slightly soft colour JPEG of 12 megapixels: one photo, mirrored over and over."""
+    soft = shoot(data.stereo_motorcycle()[0] / 255, lambda light: blurred(light, gaussian(7, (0.9, 0.9)))).stored
+    return np.pad(soft, [(0, rows), (0, cols), (0, 0)], "symmetric")[:rows, :cols].copy()
+
+
+def square_shot(kind, side=800):
+    """A colour photo through the tests' camera."""
+    photo = np.pad(data.stereo_motorcycle()[0] / 255, [(0, side), (0, side), (0, 0)], "symmetric")
+    return shot(kind, 1, photo[:side, :side]).stored
