@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fastsr.estimate.repetition import repetition
+from fastsr.estimate.repetition import patterned
 from fastsr.model.camera import CLIPPED, Camera, Tone
 from fastsr.model.geometry import resize, smooth
 from fastsr.pixels.planes import filled, luma
@@ -47,8 +47,7 @@ class Crop:
 
     @functools.cached_property
     def patterned(self) -> float:
-        """0 for photos and print, whose repetition is under 0.12, and 1 for a frame full of grid."""
-        return min(max((repetition(self.observed) - 0.12) / 0.14, 0), 1)
+        return patterned(self.observed)
 
     def at(self, zoom: float) -> np.ndarray:
         """The picture on a grid `zoom` times the input's: the guide above 1, and else the input, shrunk."""

@@ -11,7 +11,12 @@ from fastsr_kernels.gradients import gradient
 NEAR, FAR = 8, 20  # the shifts, in input pixels, at which a pattern is looked for
 
 
-def repetition(plane: np.ndarray) -> float:
+def patterned(plane: np.ndarray) -> float:
+    """0 for photos and print, and 1 for a frame full of grid. A long blur passes for a pattern, until it is undone."""
+    return min(max((_repetition(np.ascontiguousarray(plane)) - 0.12) / 0.14, 0), 1)
+
+
+def _repetition(plane: np.ndarray) -> float:
     """The root mean square correlation of the gradient's direction with itself, a pattern's period away."""
     slopes = np.empty((2, *plane.shape), np.float32)
     gradient(plane, slopes)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.estimate.crop import Window
+from fastsr.estimate.repetition import patterned
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.wiener import restore
@@ -48,13 +49,12 @@ def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
         carried = network(seen.view, (1 / seen.unit, 1 / seen.unit, 2.0), seen.state)
         rows = np.empty((len(seen.weight), 2, LANES), np.float32)
         pool_cells(rows, carried, network.writing[seen.view.scale][0], seen.weight)
-        excess = max(seen.overshoot - USUAL_OVERSHOOT, 0)
-        return (
-            rows.sum(0, float),
-            float(seen.weight.sum()),
-            seen.state,
-            excess and excess * window.crop("linear").patterned,
-        )
+        excess, step = max(seen.overshoot - USUAL_OVERSHOOT, 0), seen.view.scale
+        if excess and window.crop("linear").patterned:
+            excess *= patterned(seen.view.image[::step, ::step])
+        else:
+            excess = 0
+        return rows.sum(0, float), float(seen.weight.sum()), seen.state, excess
 
     sums, cells, states, excesses = zip(
         *parallel_map(pooled, scene.probes[:JUDGED_PROBES] if zoom >= 1 else [scene.wide]), strict=True

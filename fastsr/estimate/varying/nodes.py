@@ -30,7 +30,7 @@ SAMPLE_STEP, NODE_STEP = 155, 140
 LEAST_REGRET = 1.1  # of one kernel, before a field is looked for
 LEAST_ADVANTAGE = 0.15  # of the field, before it is used
 SURE_GAIN = 0.7  # under this, a node tries less blur too
-LONGEST_BLUR = 40  # input pixels; a window cannot show a longer one
+LONGEST_BLUR = 24  # input pixels; the windows are too small to do a longer one justice
 MOST_SAMPLES = 48
 log = logging.getLogger(__name__)
 
@@ -85,6 +85,7 @@ class FieldSearch:
         smooth = self._sampled(self._scenes(self._spread(MOST_SAMPLES, SAMPLE_STEP), side) or tests)
         after = parallel_map(lambda test: self._checked(test[1], smooth(test[0]))[1], tests)
         advantage = np.average([new.gain - old.gain for new, old in zip(after, before, strict=True)], weights=weights)
+        advantage -= max(self.verdict.gain - 0.7 - gain, 0)
         log.debug("a field gains %.2f dB more", advantage)
         if advantage < LEAST_ADVANTAGE * self.search.finest**2 and not insist:
             return None
@@ -93,6 +94,8 @@ class FieldSearch:
         side = min(max(CHECK_SIDE, max(self.frame.shape) // max(counts)), 256)
         nodes = parallel_map(lambda at: self._checked(self._scene(self._box(at, side)), smooth(np.array(at))), places)
         chance = float(np.average([each.confidence for each in after], weights=weights))
+        if np.average([each.gain for each in after], weights=weights) < 2 * SURE_GAIN:
+            chance = min(chance, self.verdict.confidence)  # so slight a gain does not make up for a miss
         return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], chance)
 
     def _sampled(self, samples: list[tuple[np.ndarray, Scene]]) -> Callable[[np.ndarray], Hypothesis]:
