@@ -98,19 +98,14 @@ def estimate(
         scene, finest, min(room, LONGEST, min(scene.shape) / 2.5), tones, preset, partial(score, scene), tick
     )
     found, verdict = search.run()
+    if scene.statistics.drawn and found.length <= 2:  # sharp art has a pixel's blur, and not even a lens's
+        found, verdict = replace(search.focused(), zoom=1.2 * finest), replace(verdict, regret=0.0)
     if options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=options.blur == "varying")):
         return _varying(field, frame, options)
     if scale > 1 and not found.camera.sharpening:
         found = _without_scene(found)
     kernel = _finished([found], options)[0]
-    sharp = found.length <= 2  # it cannot be too wide, so it needs no caution
-    return Estimate(
-        kernel,
-        0.05 if sharp and scene.statistics.drawn else _loss(verdict),
-        _doubt(verdict.confidence),
-        found.camera,
-        verdict.confidence,
-    )
+    return Estimate(kernel, _loss(verdict), _doubt(verdict.confidence), found.camera, verdict.confidence)
 
 
 def _without_scene(found: Hypothesis) -> Hypothesis:

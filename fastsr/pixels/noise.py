@@ -107,6 +107,9 @@ def jpeg_noise(plane: np.ndarray, level: float) -> float:
     step, top, left = max((_quantiser(blocks(plane[top:, left:])), top, left) for top, left in {(0, 0), seams})
     if step and _quantiser(blocks(plane[(top + 3) % BLOCK :, (left + 3) % BLOCK :])) > step / 2:
         return 0.0
+    finest = np.cos(np.pi * 7 * (np.arange(BLOCK) + 0.5) / BLOCK) / 2
+    if step > 12 and np.median(np.abs((blocks(plane[top:, left:]) * np.outer(finest, finest).ravel()).sum(1))) > 0.45:
+        return 0.0  # compression this coarse leaves nothing but rounding in the finest cosine
     return 0.75 * step**0.65 * level
 
 
