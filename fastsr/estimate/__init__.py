@@ -105,7 +105,8 @@ def estimate(
     if scale > 1 and not found.camera.sharpening:
         found = _without_scene(found)
     kernel = _finished([found], options)[0]
-    return Estimate(kernel, _loss(verdict), _doubt(verdict.confidence), found.camera, verdict.confidence)
+    bend = 1.0 * (found.camera.tone == "srgb")  # no camera's curve is quite sRGB, and the shadows ring for it
+    return Estimate(kernel, _loss(verdict) + bend, _doubt(verdict.confidence), found.camera, verdict.confidence)
 
 
 def _without_scene(found: Hypothesis) -> Hypothesis:

@@ -9,24 +9,31 @@ import numpy as np
 
 from fastsr.estimate import Estimate
 from fastsr.estimate.shaping import cropped
+from fastsr.model.geometry import resize
 from fastsr.model.varying import Node, nodes
 from fastsr.options import Options
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
+from fastsr.pixels.planes import luma
 from fastsr.pixels.tiles import Box, Tile
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.problem import passed_contrast
+from fastsr.solvers.sharp_parts import too_sharp
 from fastsr_kernels.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)
 class VaryingRestorer:
-    """Each node has a restorer, and reads no more than its `window`, whatever the tile: so tiles agree."""
+    """Each node has a restorer, and reads no more than its `window`, whatever the tile: so tiles agree.
+
+    Under an estimated field, which comes with its `noise`, what is sharp already is only resized.
+    """
 
     nodes: tuple[Node, ...]
     restorers: tuple[Restorer, ...]
     windows: tuple[Box, ...]
+    noise: float | None
 
     @classmethod
     def of(
@@ -49,7 +56,12 @@ class VaryingRestorer:
             Tile.around(node.support, kernel_width(k, scale) // 2, small).window
             for node, k in zip(grid, kernels, strict=True)
         )
-        return cls(grid, tuple(parallel_map(restorer, range(len(grid)))), tuple(windows))
+        return cls(
+            grid,
+            tuple(parallel_map(restorer, range(len(grid)))),
+            tuple(windows),
+            measured.noise if field.losses.any() else None,
+        )
 
     @property
     def halo(self) -> int:
@@ -69,7 +81,11 @@ class VaryingRestorer:
             tile = Tile(_shared(self.nodes[at].support, whole), _shared(self.windows[at], window))
             box, share = _moved(tile.window, corner), np.outer(*self.nodes[at].shares(tile.core, True))
             holes = missing[box] if missing is not None and missing[box].any() else None
-            parts = self.restorers[at]([np.ascontiguousarray(p[box]) for p in planes], holes, tile.inside(scale))
+            restorer, small = self.restorers[at], [np.ascontiguousarray(plane[box]) for plane in planes]
+            parts = restorer(small, holes, tile.inside(scale))
+            if self.noise is not None and (sharp := too_sharp(luma(small), restorer.outliers.kernel, self.noise)).any():
+                weight, *plain = (resize(plane, scale)[tile.inside(scale)] for plane in (sharp, *small))
+                parts = [part + weight * (other - part) for part, other in zip(parts, plain, strict=True)]
             return Tile(tile.core, whole).inside(scale), [share * part for part in parts]
 
         met = [at for at, node in enumerate(self.nodes) if all(s.start < s.stop for s in _shared(node.support, whole))]

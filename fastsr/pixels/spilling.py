@@ -54,7 +54,7 @@ def lift(plane: np.ndarray, low: float | np.ndarray, scale: int) -> None:
 
     A sharpened star has rings. Clipping the dark ones would brighten it; this way they cancel the bright ones.
     """
-    for radius, cap in LIFTS:
+    for radius, cap in LIFTS if isinstance(low, np.ndarray) else ((1.0, 1000),):  # only a ground rings far
         lack, window = np.maximum(low - plane, 0), bell(radius * scale)
         if not lack.any():
             return

@@ -53,6 +53,8 @@ class ColourSolver:
         spectra = [coefficients(plane, missing, predictor, precision) for plane in planes]
         with borrow(predictor.shape) as fft:
             grey, *differences = (fft.synthesise(gain * spectrum)[:rows, :cols].copy() for spectrum in spectra)
+        if self.problem.light and self.problem.loss:
+            differences = _calmed(planes, grey, differences)
         slopes = self._slopes(grey, differences)
         parts = [*slopes, *(plane - slope * grey for plane, slope in zip(differences, slopes, strict=True))]
         left, right, _ = kept[1].indices(scale * cols)
@@ -80,6 +82,14 @@ class ColourSolver:
             product = smooth(detail * (plane - usual), window)
             slopes.append((product + 4 * least * usual if self.problem.light else product) * scaling)
         return slopes
+
+
+def _calmed(planes: Sequence[np.ndarray], grey: np.ndarray, differences: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Where deblurring darkens a shadow, what is left is mostly error, and would be a fringe. It keeps its hue."""
+    before, after = np.maximum(planes[0], 0) + np.float32(1e-4), np.maximum(grey, 0)
+    kept = np.minimum(after / before, 1)
+    doubt = (1 - smooth(kept**4, bell(RADIUS)) ** 2) * (1.5 - 5 * before).clip(0, 1)
+    return [new + doubt * (old * after / before - new) for new, old in zip(differences, planes[1:], strict=True)]
 
 
 @functools.lru_cache(maxsize=6)

@@ -82,7 +82,8 @@ class UnrolledSolver:
         ringing = halo(
             problem.kernel, problem.scale, penalty * problem.penalty, doubt * problem.doubt, problem.sharpness
         )
-        return max(ringing, (2 + 2 * len(self.stages)) * (2 if self.scale == 1 else 1))  # the networks' own reach
+        sight = (2 + 2 * len(self.stages)) * (2 if self.scale == 1 else 1)  # the networks' own reach
+        return ringing + sight if self.stages == DEEP_STAGES[problem.scale] else max(ringing, sight)
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         problem, scale = self.problem, self.problem.scale

@@ -46,7 +46,7 @@ SLIGHT, TONELESS = 3.6, 5.5  # input pixels; a shorter blur may hide sharpening,
 # In dB of the score.
 DOUBT = 1.0  # a regret over this is worth more tries
 SCOUTING, BLURRED = 1.8, 1.8  # scouts need this regret in the best hypothesis, and this in taking the image as sharp
-SCOUT_MARGIN = 0.7  # what a scout may lack, for being rough
+SCOUT_MARGIN = 1.3  # what a scout may lack, for being rough
 SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # at scale 1 a wrong blur does harm and none does not, so a blur must clearly win
 
 Judge = Callable[[Hypothesis, float], Score]  # scores a hypothesis on the grid of some zoom
