@@ -117,15 +117,10 @@ def _without_scene(found: Hypothesis) -> Hypothesis:
 
 def _varying(field: Field, frame: Frame, options: Options) -> Estimate:
     found, verdicts = zip(*itertools.chain(*field.nodes), strict=True)
-    grid, shape = (
-        (len(field.nodes), len(field.nodes[0])),
-        (frame.shape[0] * options.scale, frame.shape[1] * options.scale),
-    )
-    kernels, losses, camera = (
-        np.array(_finished(found, options)),
-        np.reshape(list(map(_loss, verdicts)), grid),
-        found[0].camera,
-    )
+    grid = len(field.nodes), len(field.nodes[0])
+    shape = frame.shape[0] * options.scale, frame.shape[1] * options.scale
+    kernels, camera = np.array(_finished(found, options)), found[0].camera
+    losses = np.reshape(list(map(_loss, verdicts)), grid)
     finished = KernelField(kernels.reshape(*grid, *kernels.shape[1:]), shape, camera.tone, losses)
     return Estimate(
         finished.centre, float(losses.mean()), _doubt(field.confidence), Camera(camera.tone), field.confidence, finished

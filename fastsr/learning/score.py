@@ -13,11 +13,11 @@ from fastsr.learning.layers import FAST
 from fastsr.learning.scenes import Rng
 from fastsr.learning.trials import Contest, Trial
 from fastsr.learning.unrolled import Stage, root
+from fastsr.pixels.tiles import Box
 from fastsr_kernels.products import LANES
 
 CELLS = 52  # a crop's side
 WORST_GAIN = -5.0  # dB; how far below this a hypothesis falls is of no interest
-Box = tuple[slice, slice]
 
 
 class Scorer(nn.Module):

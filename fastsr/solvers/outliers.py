@@ -74,12 +74,12 @@ class Outliers:
         for label, spans in enumerate(ndimage.find_objects(labels), 1):
             box = tuple(slice(CELL * span.start, CELL * span.stop) for span in spans)
             own = (labels[spans] == label).repeat(CELL, 0).repeat(CELL, 1)[: plane[box].shape[0], : plane[box].shape[1]]
-            np.copyto(mended[box], self._without_trails(plane[box], np.float32(self.white), clipped), where=own)
+            np.copyto(mended[box], self._without_trails(plane[box], width, clipped), where=own)
         return mended
 
-    def _without_trails(self, plane: np.ndarray, white: np.float32, clipped: float) -> np.ndarray:
-        rows, cols = plane.shape
-        shape = periodic_shape(plane.shape, 2 * kernel_width(self.kernel, 1), 1)
+    def _without_trails(self, plane: np.ndarray, width: int, clipped: float) -> np.ndarray:
+        (rows, cols), white = plane.shape, np.float32(self.white)
+        shape = periodic_shape(plane.shape, 2 * width, 1)
         observed, blur = np.maximum(faded(plane, shape) / white, np.float32(DARKEST)), _spectrum(self, shape)
         bounds = np.zeros(shape, np.float32)  # outside the frame, all that is known is a lower bound of 0
         bounds[:rows, :cols] = clipped

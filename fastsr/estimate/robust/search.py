@@ -153,17 +153,21 @@ class Search:
 
     def fresh(self, extent: int, coarsest: float) -> Hypothesis:
         """Climb from next to no blur, with room for `extent` taps on the finest grid and `coarsest` on the first."""
-        plan = stages(self.finest, min(extent, max(round(self.limit * self.finest) | 1, 11)), coarsest)
+        plan = self._plan(extent, coarsest)
         return self._climb(plan, self._seed(plan), self.scene.near(self.tones[0]))
 
     def _from_half(self, half: int) -> Hypothesis:
         """Start on one half of the best crop, which may lack whatever misled the whole, and finish on all the crops."""
         crops = self.scene.near(self.tones[0])
-        plan = stages(self.finest, min(USUAL_EXTENT, max(round(self.limit * self.finest) | 1, 11)))
+        plan = self._plan(USUAL_EXTENT, 8)
         length = max(crops[0].observed.shape) // 2
         span = slice(half * length, (half + 1) * length)
         part = crops[0].part((span, slice(None)) if len(crops[0].observed) // 2 == length else (slice(None), span))
         return self._climb(plan[-2:], self._climb(plan[:-1], self._seed(plan), [part]), crops)
+
+    def _plan(self, extent: int, coarsest: float) -> list[Stage]:
+        """The levels for `extent` taps, or for as many as the limit allows."""
+        return stages(self.finest, min(extent, max(round(self.limit * self.finest) | 1, 11)), coarsest)
 
     def _seed(self, plan: Sequence[Stage]) -> Hypothesis:
         return Hypothesis(gaussian(0.6, 5), plan[0].zoom, Camera(self.tones[0]))
