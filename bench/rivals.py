@@ -50,7 +50,7 @@ def numpy_tv(small, kernel, scale, weight, iterations=40):
     for _ in range(iterations):
         spectrum, predicted = covariance * operators.coefficients(pull), np.empty_like(variance)
         spectrum[0, 0] = 0
-        loops.fit_observed(operators.coefficients(observed), damping, spectrum, blur, covariance)
+        loops.fit_observed(operators.coefficients(observed), damping, spectrum, blur, covariance, False)
         loops.decimate(predicted, spectrum, blur)
         large, observed = (fft.irfft2(each.T, norm="forward") for each in (spectrum, predicted))
         observed[_frame(small)] = small

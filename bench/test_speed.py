@@ -140,7 +140,7 @@ def test_a_layer_against_the_peak(race, ratio):
         layer, product = race(
             lambda: filter_layer(out, source, side, filters, bias, 1, 0.0, False), lambda: matrix @ matrix
         )
-    ratio("a network's layer: share of a matrix product's rate", side**2 * 32 * 32 * 4.5 / layer / (1024**3 / product))
+    ratio("a network's layer: share of a matrix product's rate", side**2 * 32 * 32 * 2.25 / layer / (1024**3 / product))
 
 
 @pytest.mark.parametrize(("prime", "round_side"), [(251, 256), (1009, 1024)])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from fastsr.model.operators import laplacian
@@ -9,6 +11,7 @@ from fastsr_kernels.fourier import Shape
 from fastsr_kernels.prediction import levinson, predict_rows
 
 
+@functools.lru_cache(maxsize=32)
 def _fade(count: int, passes: int) -> np.ndarray:
     """A column that rises smoothly from 0 to 1. A second pass keeps it flat for longer at both ends."""
     fade = np.arange(1, count + 1, dtype=np.float32)[:, None] / (count + 1)

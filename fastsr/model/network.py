@@ -9,8 +9,8 @@ import numpy as np
 import pyfftw
 
 from fastsr_kernels.cells import read_cells
-from fastsr_kernels.layers import BORDER, filter_layer, winograd_filters
-from fastsr_kernels.products import LANES, LONGEST_RUN
+from fastsr_kernels.layers import BORDER, STRIDE, filter_layer, winograd_filters
+from fastsr_kernels.simd import LANES
 
 FOLDER = Path(__file__).parent.parent / "data" / "networks"
 KEPT = 0.6  # of what the network before it carried
@@ -18,7 +18,7 @@ KEPT = 0.6  # of what the network before it carried
 
 def feature_map(rows: int, cols: int, channels: int) -> np.ndarray:
     """An unfilled map, in the layout of `fastsr_kernels.layers`."""
-    shape = rows + 2 * BORDER, -(-channels // LANES), cols + -cols % LONGEST_RUN + 2 * BORDER, LANES
+    shape = rows + 2 * BORDER, -(-channels // LANES), cols + -cols % STRIDE + 2 * BORDER, LANES
     return pyfftw.empty_aligned(shape, np.float32, n=64)
 
 

@@ -99,9 +99,9 @@ class ExactSolve:
         other.reweigh(factor * self.weight)
         return other
 
-    def __call__(self, spectrum: np.ndarray, observed: np.ndarray) -> None:
-        """Turn the coefficients of p into those of the minimiser, in place."""
-        fit_observed(observed, self.damping, spectrum, self.blur, self.covariance)
+    def __call__(self, spectrum: np.ndarray, observed: np.ndarray, *, pulled: bool = False) -> None:
+        """Turn the coefficients of p, or if `pulled` those of Ap, into those of the minimiser, in place."""
+        fit_observed(observed, self.damping, spectrum, self.blur, self.covariance, pulled)
 
 
 class Spectra:

@@ -15,7 +15,6 @@ from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.solvers.periodic import coefficients, periodic_shape
 from fastsr_kernels.fourier import Fourier, Shape, borrow
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
-from fastsr_kernels.spectra import scale_spectrum
 
 CONTINUATION = 2.8, 0.28  # the first and last thresholds of a problem that is not, relative to the solver's own
 
@@ -50,8 +49,7 @@ class VariationalSolver:
             start(fft.spectrum, observed)
             fft.inverse()
             for step in self._splits(fft, solve):
-                scale_spectrum(fft.forward(), step.covariance)
-                step(fft.spectrum, observed)
+                step(fft.forward(), observed, pulled=True)
                 fft.inverse()
             return fft.image[: self.scale * small.shape[0], : self.scale * small.shape[1]][kept].copy()
 

@@ -1,92 +1,138 @@
 """Blur and decimation in the Fourier domain, where decimating sums each frequency's aliases.
 
 Spectra are laid out as in `fourier`. Only half of the horizontal frequencies are stored, so an alias in the missing
-half is read from its mirror image, conjugated. Each loop runs over the lines of the small spectrum. The four rows of
-`lines` hold one of those and its mirror image, with real and imaginary parts apart, which vectorises better.
+half is read from its mirror image, conjugated. Each loop runs over the lines of the small spectrum.
 """
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from fastsr_kernels.runtime import inner, parallel
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import CONJUGATE, LANES, Memory, Sum, Value, least, repeat, spelled, vectors, when, where_above
+
+SPARE = 5 * LANES  # floats of room, beside those of a small line and its mirror image
 
 
-@inner
-def _gather(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray) -> None:
-    """lines[:2] = the sum of blur * spectrum over the aliases of one small line."""
-    rows, last = lines.shape[1], len(spectrum) - 1
-    scale = spectrum.shape[1] // rows
-    for y in range(rows):
-        lines[0, y] = lines[1, y] = lines[2, y] = lines[3, y] = 0
-    for alias in range(line, line + 2 * last, 2 * last // scale):
-        stored, mirrored = min(alias, 2 * last - alias), 2 * (alias > last)
-        for part in range(scale):
-            for y in range(rows):
-                place = np.uintp(part * rows + y)  # an unsigned index needs no test for wrapping
-                product = spectrum[stored, place] * blur[stored, place]
-                lines[mirrored, y] += product.real
-                lines[mirrored + 1, y] += product.imag
-    lines[0, 0] += lines[2, 0]
-    lines[1, 0] -= lines[3, 0]
-    for y in range(1, rows):
-        lines[0, np.uintp(y)] += lines[2, np.uintp(rows - y)]
-        lines[1, np.uintp(y)] -= lines[3, np.uintp(rows - y)]
+class _Line:
+    """One line of the small spectrum, of `length` floats, and its aliases. `room` holds it and its mirror image."""
+
+    def __init__(self, room: Memory, index: Value, length: Value, scale: Value, spectrum: Memory) -> None:
+        self.room, self.index, self.length, self.scale, self.spectrum = room, index, length, scale, spectrum
+        self.last, self.mirror = spectrum.size / (scale * length) - 1, length + 2 * LANES
+
+    @contextmanager
+    def aliases(self, *, once: bool) -> Iterator[tuple[Value, Value]]:
+        """Where each stored line starts, and its place in `room`. One that is its own mirror image may come `once`."""
+        step = 2 * self.last / self.scale
+        with repeat(self.scale) as turn:
+            alias = self.index + turn * step
+            mirrored, apart = where_above(alias, self.last, 1, 0), self.index * (step - 2 * self.index)
+            with when(apart + 1 - mirrored * int(once)):
+                yield least(alias, 2 * self.last - alias) * self.scale * self.length, mirrored * self.mirror
+
+    def gather(self, blur: Memory) -> None:
+        """The line becomes the sum of blur * spectrum over its aliases."""
+        room = self.room
+        with repeat(self.mirror + self.length + 2, LANES) as x:
+            room[x] = 0
+        with self.aliases(once=False) as (start, at):
+            for x in vectors(self.length):
+                total = Sum()
+                with repeat(self.scale) as part:
+                    place = start + part * self.length + x
+                    total.add(self.spectrum.vector(place).times(blur.vector(place)))
+                room[at + x] = room.vector(at + x) + total.value
+        self._reflect(self.mirror, 0 * self.mirror, lambda x, value: room.vector(x) + value)
+
+    def scatter(self, blur: Memory, gain: Callable[[Value], Value]) -> None:
+        """Add gain * conj(blur) * the line to each of its stored aliases."""
+        self._reflect(0 * self.mirror, self.mirror, lambda _, value: value)
+        with self.aliases(once=True) as (start, at), repeat(self.scale) as part:
+            for x in vectors(self.length):
+                place = start + part * self.length + x
+                move = self.room.vector(at + x).times(blur.vector(place), conjugate=True)
+                self.spectrum[place] = self.spectrum.vector(place) + gain(place) * move
+
+    def _reflect(self, source: Value, target: Value, joined: Callable[[Value, Value], Value]) -> None:
+        room = self.room
+        with when(self.scale - 1):
+            room[source + self.length] = room.vector(source, 2)
+            for x in vectors(self.length):
+                room[target + x] = joined(x, room.reversed(source + self.length - x) * CONJUGATE)
 
 
-@inner
-def _scatter(lines: np.ndarray, line: int, spectrum: np.ndarray, blur: np.ndarray, gain: np.ndarray) -> None:
-    """Add gain * conj(blur) * lines[:2] to each stored alias of one small line. One line of gain serves for all."""
-    rows, last = lines.shape[1], len(spectrum) - 1
-    scale = spectrum.shape[1] // rows
-    step = 2 * last // scale
-    lines[2, 0], lines[3, 0] = lines[0, 0], -lines[1, 0]
-    for y in range(1, rows):
-        lines[2, np.uintp(y)], lines[3, np.uintp(y)] = lines[0, np.uintp(rows - y)], -lines[1, np.uintp(rows - y)]
-    for alias in range(line, 2 * last, step):
-        if alias > last and 2 * line % step == 0:  # this line is its own mirror image, and is done
-            break
-        stored, mirrored = min(alias, 2 * last - alias), 2 * (alias > last)
-        gains = stored % len(gain)
-        for part in range(scale):
-            for y in range(rows):
-                place = np.uintp(part * rows + y)
-                product, factor = (
-                    blur[stored, place].conjugate() * complex(lines[mirrored, y], lines[mirrored + 1, y]),
-                    gain[gains, place],
-                )
-                spectrum[stored, place] += complex(factor * product.real, factor * product.imag)
+@spelled
+def _decimate(
+    small: Memory, spectrum: Memory, blur: Memory, room: Memory, index: Value, length: Value, scale: Value
+) -> None:
+    _Line(room, index, length, scale, spectrum).gather(blur)
+    for x in vectors(length):
+        small[index * length + x] = room.vector(x)
 
 
-@parallel(cost=3)
+@spelled
+def _add_adjoint(
+    small: Memory, spectrum: Memory, blur: Memory, room: Memory, index: Value, length: Value, scale: Value
+) -> None:
+    for x in vectors(length):
+        room[x] = small.vector(index * length + x)
+    _Line(room, index, length, scale, spectrum).scatter(blur, lambda _: 1.0 / (scale * scale))
+
+
+@spelled
+def _fit(
+    observed: Memory,
+    damping: Memory,
+    spectrum: Memory,
+    blur: Memory,
+    gain: Memory,
+    weigh: Value,
+    room: Memory,
+    index: Value,
+    length: Value,
+    scale: Value,
+) -> None:
+    with when(2 - scale):  # no aliases
+        for x in vectors(length):
+            place = index * length + x
+            factor, passed = gain.pairs(place), blur.vector(place)
+            value = spectrum.vector(place) * where_above(weigh, 0, factor, 1)
+            move = (observed.vector(place) - value.times(passed)).times(passed, conjugate=True)
+            spectrum[place] = value + factor * damping.pairs(place) * move
+    with when(scale - 1):
+        line = _Line(room, index, length, scale, spectrum)
+        with when(weigh), line.aliases(once=True) as (start, _):
+            for x in vectors(scale * length):
+                spectrum[start + x] = spectrum.vector(start + x) * gain.pairs(start + x)
+        line.gather(blur)
+        for x in vectors(length):
+            room[x] = damping.pairs(index * length + x) * (observed.vector(index * length + x) - room.vector(x))
+        line.scatter(blur, gain.pairs)
+
+
+@parallel(cost=2)
 def decimate(start: int, stop: int, small: np.ndarray, spectrum: np.ndarray, blur: np.ndarray) -> None:
     """The decimated convolution DK: small = the coefficients of the blurred and sampled image."""
-    lines = np.empty((4, small.shape[1]), np.float32)
+    rows = small.shape[1]
+    room = np.empty(4 * rows + SPARE, np.float32)[LANES:]
     for line in range(start, stop):
-        if small.shape[1] == spectrum.shape[1]:  # no aliases
-            for y in range(small.shape[1]):
-                small[line, y] = spectrum[line, y] * blur[line, y]
-            continue
-        _gather(lines, line, spectrum, blur)
-        for y in range(small.shape[1]):
-            small[line, y] = complex(lines[0, y], lines[1, y])
+        _decimate(small, spectrum, blur, room, line, 2 * rows, spectrum.shape[1] // rows)
 
 
-@parallel(cost=3)
+@parallel(cost=2)
 def add_decimate_adjoint(start: int, stop: int, small: np.ndarray, spectrum: np.ndarray, blur: np.ndarray) -> None:
     """The adjoint of `decimate` on images: spectrum += the coefficients of KᵀDᵀ small."""
-    lines, gain = np.empty((4, small.shape[1]), np.float32), np.empty((1, spectrum.shape[1]), np.float32)
-    for y in range(gain.shape[1]):
-        gain[0, y] = (small.shape[1] / spectrum.shape[1]) ** 2
+    rows = small.shape[1]
+    room = np.empty(4 * rows + SPARE, np.float32)[LANES:]
     for line in range(start, stop):
-        if small.shape[1] == spectrum.shape[1]:
-            for y in range(small.shape[1]):
-                spectrum[line, y] += small[line, y] * blur[line, y].conjugate()
-            continue
-        for y in range(small.shape[1]):
-            lines[0, y], lines[1, y] = small[line, y].real, small[line, y].imag
-        _scatter(lines, line, spectrum, blur, gain)
+        _add_adjoint(small, spectrum, blur, room, line, 2 * rows, spectrum.shape[1] // rows)
 
 
-@parallel(cost=5)
+@parallel(cost=4)
 def fit_observed(
     start: int,
     stop: int,
@@ -95,18 +141,13 @@ def fit_observed(
     spectrum: np.ndarray,
     blur: np.ndarray,
     gain: np.ndarray,
+    weigh: bool,
 ) -> None:
-    """The Woodbury correction: spectrum += gain * KᵀDᵀ(damping * (observed - DK spectrum)), in one pass."""
-    lines = np.empty((4, observed.shape[1]), np.float32)
+    """The Woodbury correction: spectrum += gain * KᵀDᵀ(damping * (observed - DK spectrum)), in one pass.
+
+    With `weigh`, the spectrum is multiplied by the gain first.
+    """
+    rows = observed.shape[1]
+    room = np.empty(4 * rows + SPARE, np.float32)[LANES:]
     for line in range(start, stop):
-        if observed.shape[1] == spectrum.shape[1]:
-            for y in range(observed.shape[1]):
-                move = (observed[line, y] - spectrum[line, y] * blur[line, y]) * blur[line, y].conjugate()
-                factor = damping[line, y] * gain[line, y]
-                spectrum[line, y] += complex(factor * move.real, factor * move.imag)
-            continue
-        _gather(lines, line, spectrum, blur)
-        for y in range(observed.shape[1]):
-            miss, factor = observed[line, y] - complex(lines[0, y], lines[1, y]), damping[line, y]
-            lines[0, y], lines[1, y] = factor * miss.real, factor * miss.imag
-        _scatter(lines, line, spectrum, blur, gain)
+        _fit(observed, damping, spectrum, blur, gain, weigh, room, line, 2 * rows, spectrum.shape[1] // rows)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastsr_kernels import aliases
-from fastsr_kernels.fourier import Transform
-from fastsr_kernels.plans import execute
 from fastsr_kernels.runtime import compiled, inner, whole
+from fastsr_kernels.simd import CONJUGATE, SWAPPED, Memory, Sum, Value, least, most, spelled, vectors, where_above
+from fastsr_kernels.transforms import Transform, forward, inverse
 
 # The weight of the ℓ0 norm and the thresholds of its continuation, in units of the image's typical gradient.
 SPARSITIES = np.array([0.7, 0.06])  # a cartoon, which finds a blur from afar; and a likeness, which places it exactly
@@ -36,6 +36,8 @@ class Level(NamedTuple):
         On the large grid: ones; where the picture was measured; and how far each edge there stands alone.
     ground
         On the large grid, the level that most pixels are drawn to, where there is a prior on intensity.
+    area
+        The sum of the second weights, plus 1.
     """
 
     observed: np.ndarray
@@ -46,20 +48,19 @@ class Level(NamedTuple):
     sampling: np.ndarray
     weights: np.ndarray
     ground: np.ndarray
+    area: float
 
 
-@inner
-def _copy(target: np.ndarray, source: np.ndarray) -> None:
-    a, b = target.ravel(), source.ravel()
-    for x in range(len(a)):
-        a[x] = b[x]
+@spelled
+def _copy(target: Memory, source: Memory) -> None:
+    for x in vectors(target.size):
+        target[x] = source.vector(x)
 
 
-@inner
-def _scale(spectrum: np.ndarray, gain: np.ndarray) -> None:
-    values, gains = spectrum.ravel(), gain.ravel()
-    for x in range(len(values)):
-        values[x] = complex(gains[x] * values[x].real, gains[x] * values[x].imag)
+@spelled
+def _zero(target: Memory) -> None:
+    for x in vectors(target.size):
+        target[x] = 0
 
 
 @inner
@@ -106,28 +107,85 @@ def _lags(out: np.ndarray, image: np.ndarray, factor: float) -> None:
             out[y, x] = factor * image[row, (x - reach) % image.shape[1]]
 
 
-@inner
-def _spread(spectrum: np.ndarray, small: np.ndarray, blur: np.ndarray) -> None:
-    """spectrum = the coefficients of KᵀDᵀ small."""
-    values = spectrum.ravel()
-    for x in range(len(values)):
-        values[x] = 0
-    _add_adjoint(0, len(small), small, spectrum, blur)
+@spelled
+def _damp(damping: Memory, signal: Memory, ridge: Value) -> None:
+    for x in vectors(damping.size):
+        damping[x] = 1 / (signal.vector(x) + ridge)
 
 
-@inner
-def _damp(damping: np.ndarray, signal: np.ndarray, ridge: float) -> None:
-    out, given, floor = damping.ravel(), signal.ravel(), np.float32(ridge)
-    for x in range(len(out)):
-        out[x] = np.float32(1) / (given[x] + floor)
-
-
-@inner
-def _flatten(image: np.ndarray, ground: np.ndarray, cut: float) -> None:
+@spelled
+def _flatten(image: Memory, ground: Memory, cut: Value) -> None:
     """The ℓ0 step on intensity: what rises less than `cut` over the ground goes. A negative cut is for what sinks."""
-    values, levels, limit = image.ravel(), ground.ravel(), np.float32(cut)
-    for x in range(len(values)):
-        values[x] = values[x] if (values[x] - levels[x]) * limit > limit * limit else levels[x]
+    for x in vectors(image.size):
+        value, level = image.vector(x), ground.vector(x)
+        image[x] = where_above((value - level) * cut, cut * cut, value, level)
+
+
+@spelled
+def _shift(blur: Memory, expected: Memory, spectrum: Memory, sampling: Memory, covariance: Memory) -> None:
+    """From the kernel's spectrum: the blur, and its conjugate times the prior."""
+    for x in vectors(blur.size):
+        blur[x] = shifted = spectrum.vector(x).times(sampling.vector(x))
+        expected[x] = shifted * covariance.pairs(x) * CONJUGATE
+
+
+@spelled
+def _whiten(whitening: Memory, signal: Memory, curvature: Memory, size: Value, noise: Value) -> None:
+    for x in vectors(whitening.size):
+        bend = curvature.vector(x)
+        whitening[x] = size * bend / (signal.vector(x) * bend * size + 0.4 + 0.3 * noise * bend)
+
+
+@spelled
+def _weigh(out: Memory, weight: Memory, wanted: Memory, found: Memory) -> None:
+    """out = weight * (wanted - found), for a real weight."""
+    for x in vectors(out.size):
+        out[x] = weight.pairs(x) * (wanted.vector(x) - found.vector(x))
+
+
+@spelled
+def _complex(out: Memory, real: Memory) -> None:
+    for x in vectors(out.size):
+        out[x] = real.pairs(x) * [1.0, 0.0]
+
+
+@spelled
+def _texture(
+    spectrum: Memory, linear: Memory, passed: Memory, blur: Memory, covariance: Memory, sampling: Memory
+) -> None:
+    """From the spectrum of the gradients' directions, in place, to what their correlation asks of the kernel."""
+    unit, mixed, own = 1 / ((passed[0] * blur[0] - passed[1] * blur[1]) * covariance[0]), Sum(), Sum()
+    for x in vectors(spectrum.size):
+        passed[x] = expected = passed.vector(x).times(blur.vector(x)) * covariance.pairs(x) * unit * [1.0, 0.0]
+        spectrum[x] = found = linear.vector(x).times(spectrum.vector(x), conjugate=True)
+        mixed.add(found * expected)
+        own.add(expected * expected)
+    unit = own.value.total() / most(mixed.value.total(), 1e-20 * own.value.total())
+    for x in vectors(spectrum.size):
+        excess = spectrum.vector(x) * unit - passed.vector(x)
+        spectrum[x] = excess.times(blur.vector(x)).times(sampling.vector(x), conjugate=True)
+
+
+@spelled
+def _integrate(shifted: Memory, power: Memory, spectrum: Memory, covariance: Memory, sampling: Memory) -> None:
+    """From the spectrum of ∇ᵀ of some edges: that of their image, shifted to the small grid; and its power."""
+    for x in vectors(spectrum.size):
+        value = spectrum.vector(x) * covariance.pairs(x)
+        square = value * value
+        shifted[x], power[x] = value.times(sampling.vector(x)), (square + square.shuffled(SWAPPED)) * [1.0, 0.0]
+
+
+@spelled
+def _scale(spectrum: Memory, gain: Memory) -> None:
+    for x in vectors(spectrum.size):
+        spectrum[x] = spectrum.vector(x) * gain.pairs(x)
+
+
+@spelled
+def _bound(out: Memory, image: Memory, low: Memory, high: Memory) -> None:
+    """out = `image` within its bounds, over its size."""
+    for x in vectors(out.size):
+        out[x] = least(most(image.vector(x), low.vector(x)), high.vector(x)) * (1.0 / out.size)
 
 
 @compiled
@@ -147,102 +205,88 @@ def examine(
     `penalty` is the Wiener filter's, and `cut` is the threshold on intensity over that on the gradient, or 0.
     Returns the typical gradient of the Wiener image.
     """
-    observed, covariance, weights = level.observed, level.covariance, level.weights
-    size, lines, (rows, cols) = fft.image.size, len(observed), fft.image.shape
-    blur, linear, probe = np.empty_like(fft.spectrum), np.empty_like(fft.spectrum), np.empty_like(fft.spectrum)
-    start, sharp, miss, spare = np.empty_like(fft.image), np.empty_like(fft.image), observed.copy(), observed.copy()
-    signal, damping, whitening = level.curvature.copy(), level.curvature.copy(), level.curvature.copy()
-    spectrum, prior, shift = fft.spectrum.ravel(), covariance.ravel(), level.sampling.ravel()
-    blurs, linears, probes, misses, spares = blur.ravel(), linear.ravel(), probe.ravel(), miss.ravel(), spare.ravel()
+    observed, covariance, sampling, weights = level.observed, level.covariance, level.sampling, level.weights
+    source, spectrum, image = fft.source, fft.spectrum, fft.image
+    size, lines, (rows, cols), side = image.size, len(observed), image.shape, len(kernel)
+    large, little, real = spectrum.shape, observed.shape, np.float32
+    blur, linear, probe = np.empty(large, np.complex64), np.empty(large, np.complex64), np.empty(large, np.complex64)
+    miss, spare = np.empty(little, np.complex64), np.empty(little, np.complex64)
+    start, sharp, signal = np.empty(image.shape, real), np.empty(image.shape, real), np.empty(little, real)
+    damping, whitening = np.empty(little, real), np.empty(little, real)
+    top, yes, no = np.intp(0), size > 0, size < 0  # a literal would compile each callee once more
 
     # The Wiener image.
-    source = fft.source.ravel()
-    for x in range(size):
-        source[x] = 0
-    for y in range(len(kernel)):
-        for x in range(len(kernel)):
-            fft.source[(y - len(kernel) // 2) % rows, (x - len(kernel) // 2) % cols] += kernel[y, x]
-    execute(fft.forward)
-    for x in range(len(spectrum)):
-        blurs[x] = spectrum[x] * shift[x]
-        probes[x], spectrum[x] = prior[x] * blurs[x].conjugate(), 0
-    _decimate(0, lines, miss, probe, blur)
-    signals = signal.ravel()
-    for x in range(len(misses)):
-        signals[x] = misses[x].real
+    _zero(source)
+    for y in range(side):
+        for x in range(side):
+            source[(y - side // 2) % rows, (x - side // 2) % cols] += kernel[y, x]
+    forward(fft)
+    _shift(blur, probe, spectrum, sampling, covariance)
+    _decimate(top, lines, miss, probe, blur)
+    for y in range(lines):
+        for x in range(little[1]):
+            signal[y, x] = miss[y, x].real
     _damp(damping, signal, penalty / size)
-    _fit_observed(0, lines, observed, damping, fft.spectrum, blur, covariance)
-    execute(fft.inverse)
-    _copy(linear, fft.spectrum)
-    _copy(start, fft.image)
-    trusted, area = weights[1].ravel(), np.float32(1)
-    for x in range(size):
-        area += trusted[x]
-    unit = np.sqrt(_edges(fft.source, start, weights[1], 0.0, 0.0)[0] / area) + 1e-7
+    _zero(spectrum)
+    _fit_observed(top, lines, observed, damping, spectrum, blur, covariance, no)
+    inverse(fft, rows)
+    _copy(linear, spectrum)
+    _copy(start, image)
+    unit = np.sqrt(_edges(source, start, weights[1], 0.0, 0.0)[0] / level.area) + 1e-7
     relative = (noise / unit) ** 2
+    _whiten(whitening, signal, level.curvature, size, relative)
+    _complex(spare, whitening)
 
     # The directions of a sharp image's gradients are all but uncorrelated with the gradients around them. Any
     # correlation, past what the linear filter's own pass band gives, is blur that the kernel has missed.
-    _edges(fft.source, start, weights[1], 0.0, 2 / unit)
-    execute(fft.forward)
-    dampings, whitenings, curvatures = damping.ravel(), whitening.ravel(), level.curvature.ravel()
-    for x in range(len(misses)):
-        misses[x] = dampings[x]
-        passed = signals[x] * curvatures[x] * np.float32(size)
-        whitenings[x] = np.float32(size) * curvatures[x] / (passed + np.float32(0.4 + 0.3 * relative * curvatures[x]))
-    _spread(probe, miss, blur)
-    top, mixed, own = np.float32(1) / ((probes[0] * blurs[0]).real * prior[0]), np.float32(0), np.float32(0)
-    for x in range(len(spectrum)):
-        expected, linears[x] = (probes[x] * blurs[x]).real * prior[x] * top, spectrum[x].conjugate() * linears[x]
-        probes[x], mixed, own = expected, mixed + linears[x].real * expected, own + expected * expected
-    top = own / max(mixed, np.float32(1e-20) * own)
-    for x in range(len(spectrum)):
-        spectrum[x] = (linears[x] * top - probes[x]) * blurs[x] * shift[x].conjugate()
-    execute(fft.inverse)
-    _lags(slopes[3], fft.image, 1 / size)
+    _edges(source, start, weights[1], 0.0, 2 / unit)
+    forward(fft)
+    _complex(miss, damping)
+    _zero(probe)
+    _add_adjoint(top, lines, miss, probe, blur)
+    _texture(spectrum, linear, probe, blur, covariance, sampling)
+    inverse(fft, side // 2)
+    _lags(slopes[3], image, 1 / size)
 
     for index in range(3):
         if index < 2:
-            _copy(fft.image, start)
-            for threshold in THRESHOLDS[index, : 4 - index]:
+            _copy(image, start)
+            for step in range(4 - index):
+                threshold = THRESHOLDS[index, step]
                 if cut:
-                    _flatten(fft.image, level.ground, cut * threshold * unit)
-                _edges(fft.source, fft.image, weights[0], threshold * unit, 0.0)
-                execute(fft.forward)
-                _scale(fft.spectrum, covariance)
-                spectrum[0] = 0
+                    _flatten(image, level.ground, cut * threshold * unit)
+                _edges(source, image, weights[0], threshold * unit, 0.0)
+                forward(fft)
+                spectrum[0, 0] = 0
                 _damp(damping, signal, (SPARSITIES[index] + 4 * relative) / (threshold**2 * size))
-                _fit_observed(0, lines, observed, damping, fft.spectrum, blur, covariance)
-                execute(fft.inverse)
-            _copy(sharp, fft.image)
-            _decimate(0, lines, small.spectrum, fft.spectrum, blur)
+                _fit_observed(top, lines, observed, damping, spectrum, blur, covariance, yes)
+                inverse(fft, rows)
+            _copy(sharp, image)
+            if index:
+                _decimate(top, lines, small.spectrum, spectrum, blur)
 
         # Fit the picture with the salient edges. What they leave is blurred texture and noise, so the fit whitens it.
-        _edges(fft.source, sharp, weights[0], SALIENT[index] * unit, 0.0)
-        execute(fft.forward)
-        _scale(fft.spectrum, covariance)
-        _decimate(0, lines, miss, fft.spectrum, blur)
-        shared, alone = _edges(fft.source, sharp, weights[2 - index // 2], SALIENT[index] * unit, 0.0)
-        execute(fft.forward)
-        _scale(fft.spectrum, covariance)
-        spectrum[0], seen = 0, observed.ravel()
-        for x in range(len(spectrum)):
-            probes[x], linears[x] = spectrum[x] * shift[x], spectrum[x].real ** 2 + spectrum[x].imag ** 2
-        for x in range(len(misses)):
-            misses[x], spares[x] = whitenings[x] * (seen[x] - misses[x]), whitenings[x]
-        _spread(fft.spectrum, spare, linear)
-        execute(fft.inverse)
-        _lags(grams[index], fft.image, shared / (alone + 1e-30) / unit**2)
-        _spread(fft.spectrum, miss, probe)
-        execute(fft.inverse)
-        _lags(slopes[index], fft.image, 1 / unit**2)
+        _edges(source, sharp, weights[0], SALIENT[index] * unit, 0.0)
+        forward(fft)
+        _scale(spectrum, covariance)
+        _decimate(top, lines, miss, spectrum, blur)
+        _weigh(miss, whitening, observed, miss)
+        shared, alone = _edges(source, sharp, weights[2 - index // 2], SALIENT[index] * unit, 0.0)
+        forward(fft)
+        spectrum[0, 0] = 0
+        _integrate(probe, linear, spectrum, covariance, sampling)
+        _zero(spectrum)
+        _add_adjoint(top, lines, spare, spectrum, linear)
+        inverse(fft, side)
+        _lags(grams[index], image, shared / (alone + 1e-30) / unit**2)
+        _zero(spectrum)
+        _add_adjoint(top, lines, miss, spectrum, probe)
+        inverse(fft, side // 2)
+        _lags(slopes[index], image, 1 / unit**2)
 
     # What was not measured takes the value that the image gives it, within its bounds.
-    execute(small.inverse)
-    blurred, source, least, most = small.image.ravel(), small.source.ravel(), level.least.ravel(), level.most.ravel()
-    share = np.float32(1 / len(source))
-    for x in range(len(source)):
-        source[x] = share * min(max(blurred[x], least[x]), most[x])
-    execute(small.forward)
+    inverse(small, len(small.image))
+    _bound(small.source, small.image, level.least, level.most)
+    forward(small)
     _copy(observed, small.spectrum)
     return unit

@@ -1,78 +1,84 @@
 """Real two-dimensional FFTs on cached FFTW plans.
 
 A spectrum is stored transposed, as `(cols // 2 + 1, rows)`: FFTW is a third faster when every pass may write
-contiguous lines. Plans are estimated, never measured, and their bands depend on the shape alone, so the rounding is
-the same on every run and for every thread count. They are single-threaded, since a threaded plan can hang a fork.
+contiguous lines. Plans are estimated, never measured, and each covers one strip of lines, so the rounding is the same
+on every run and for every thread count. They are single-threaded, since a threaded plan can hang a fork.
 """
 
 from __future__ import annotations
 
 import functools
-import itertools
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.plans import calls, execute
-from fastsr_kernels.runtime import compiled, parallel_map, thread_count
+from fastsr_kernels import transforms
+from fastsr_kernels.plans import strip_plans
+from fastsr_kernels.runtime import parallel_map, thread_count
+from fastsr_kernels.transforms import STRIP, Transform, pitch
 
 BAND_PIXELS = 200_000  # a pass over fewer pixels than this takes less time than waking a thread
 IDLE_BYTES_PER_THREAD = 12 << 20
 Shape = tuple[int, ...]
 
 
-class Transform(NamedTuple):
-    """A `Fourier` as a compiled loop sees it: `execute(forward)` and `execute(inverse)` move between its buffers."""
-
-    source: np.ndarray
-    spectrum: np.ndarray
-    image: np.ndarray
-    forward: np.ndarray
-    inverse: np.ndarray
-
-
 class Fourier:
-    """The plans and aligned buffers for one shape: `source` → `spectrum` → `image`. One user at a time."""
+    """The plans and buffers for one shape, of even width: `source` → `spectrum` → `image`. One user at a time."""
 
     def __init__(self, shape: Shape) -> None:
         rows, cols = self.shape = shape
+        if cols % 2:
+            raise ValueError(f"a plane to transform has an even width, not {cols}")
         half, self.size = cols // 2 + 1, rows * cols
         self.source = pyfftw.empty_aligned(shape, np.float32, n=64)
         self.image = pyfftw.empty_aligned(shape, np.float32, n=64)
-        self.spectrum = pyfftw.empty_aligned((half, rows), np.complex64, n=64)
-        # Between its passes a transform rests in `scratch`: each pass writes whole lines there, and reads across.
-        scratch = pyfftw.empty_aligned(max(rows * _pitch(half), half * _pitch(rows)), np.complex64, n=64)
+        room = pyfftw.empty_aligned(half * rows + 2 * STRIP, np.complex64, n=64)[STRIP:]  # vectors overshoot both ends
+        self.spectrum, packed = room[: half * rows].reshape(half, rows), room[: self.size // 2].reshape(rows, -1)
+        scratch = pyfftw.zeros_aligned(max(rows * pitch(half), half * pitch(rows)), np.complex64, n=64)
         rowwise, columnwise = (
-            scratch[: lines * _pitch(length)].reshape(lines, -1)[:, :length]
+            scratch[: lines * pitch(length)].reshape(lines, -1)[:, :length]
             for lines, length in ((rows, half), (half, rows))
         )
-        count = min(16, 1 << max(1, self.size // BAND_PIXELS).bit_length() - 1)
-        by_row, by_column = _bands(rows, count), _bands(half, count)
-        self._forward = (
-            [_plan(self.source[band], rowwise[band], "FFTW_FORWARD") for band in by_row],
-            [_plan(rowwise.T[band], self.spectrum[band], "FFTW_FORWARD") for band in by_column],
+        passes = (
+            (self.source.view(np.complex64), packed, "FFTW_FORWARD"),
+            (rowwise.T, self.spectrum, "FFTW_FORWARD"),
+            (self.spectrum, columnwise, "FFTW_BACKWARD"),
+            (columnwise[:-1].T, self.image.view(np.complex64), "FFTW_BACKWARD"),
         )
-        self._inverse = (
-            [_plan(self.spectrum[band], columnwise[band], "FFTW_BACKWARD") for band in by_column],
-            [_plan(columnwise.T[band], self.image[band], "FFTW_BACKWARD", "FFTW_DESTROY_INPUT") for band in by_row],
-        )
-        forward, inverse = (calls([*first, *second]) for first, second in (self._forward, self._inverse))
-        self.transform = Transform(self.source, self.spectrum, self.image, forward, inverse)
+        self._plans, tables = zip(*(strip_plans(*each, STRIP) for each in passes), strict=True)
+        self._strips = list(map(len, tables))
+        calls = np.zeros((len(tables), max(self._strips), 4), np.uintp)
+        for padded, table in zip(calls, tables, strict=True):
+            padded[: len(table)] = table
+        turns = -0.5j * np.exp(-2j * np.pi * np.arange(pitch(half)) / cols)
+        twiddles = np.array([turns.real.repeat(2), np.outer(turns.imag, [-1, 1]).ravel()], np.float32)
+        self.transform = Transform(self.source, self.spectrum, self.image, scratch, twiddles, calls)
 
     def forward(self) -> np.ndarray:
         """Transform `source` into `spectrum`, without normalising. `source` is kept."""
-        _execute(self._forward, self.transform.forward)
+        self._run(transforms.ROWS_FORWARD)
+        self._run(transforms.COLUMNS_FORWARD)
         return self.spectrum
 
     def inverse(self) -> np.ndarray:
         """Transform `spectrum` into `image`, without normalising. `spectrum` is kept."""
-        _execute(self._inverse, self.transform.inverse)
+        self._run(transforms.COLUMNS_INVERSE)
+        self._run(transforms.ROWS_INVERSE)
         return self.image
+
+    def _run(self, which: int) -> None:
+        strips = self._strips[which]
+        count = max(1, min(strips, thread_count(), self.size // BAND_PIXELS))
+        parallel_map(
+            lambda band: transforms.run_pass(
+                self.transform, which, strips * band // count, strips * (band + 1) // count
+            ),
+            range(count),
+        )
 
     def analyse(self, image: np.ndarray) -> np.ndarray:
         """The Fourier coefficients of `image` (its transform over its size), as a new array."""
@@ -83,33 +89,6 @@ class Fourier:
         """Undo `analyse`. The result is the `image` buffer, which the next inverse overwrites."""
         self.spectrum[...] = coefficients
         return self.inverse()
-
-
-def _execute(passes: Sequence[list[pyfftw.FFTW]], table: np.ndarray) -> None:
-    if len(table) == len(passes) or thread_count() == 1:
-        _execute_alone(table)
-        return
-    for plans in passes:
-        parallel_map(pyfftw.FFTW.execute, plans)
-
-
-@compiled
-def _execute_alone(table: np.ndarray) -> None:
-    execute(table)
-
-
-def _pitch(length: int) -> int:
-    """Room for a line: an odd number of cache lines keeps a column from landing in one cache set."""
-    return (-(-length // 8) | 1) * 8
-
-
-def _bands(length: int, count: int) -> list[slice]:
-    edges = sorted({length * band // count // 8 * 8 for band in range(count)} | {length})
-    return [slice(*pair) for pair in itertools.pairwise(edges)]
-
-
-def _plan(source: np.ndarray, target: np.ndarray, direction: str, *flags: str) -> pyfftw.FFTW:
-    return pyfftw.FFTW(source, target, axes=(1,), direction=direction, flags=("FFTW_ESTIMATE", *flags), threads=1)
 
 
 class _Shelf:
@@ -159,15 +138,18 @@ def borrow(shape: Shape) -> Iterator[Fourier]:
 
 @functools.lru_cache(maxsize=1024)
 def fast_side(least: int, scale: int = 1) -> int:
-    """The even side, `least` or more, whose transforms cost least once it is multiplied by `scale`."""
+    """The even side, `least` or more, that costs least once it is multiplied by `scale`.
+
+    A side sets the pace of half of a transform, and transforms are not all of the work.
+    """
     least += least % 2
-    return min(range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale))
+    return min(range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale) ** 0.4)
 
 
 def relative_cost(length: int) -> float:
-    """Time for each sample, as measured on estimated plans: FFTW's vector code likes 16, and fives more than threes."""
-    cost = 1.0 if length % 16 == 0 else 1.1 if length % 8 == 0 else 1.2
-    for prime, penalty in ((2, 0), (3, 0.08), (5, 0.02), (7, 0.16)):
-        while length % prime == 0:
-            length, cost = length // prime, cost + penalty
-    return cost if length == 1 else cost + 3
+    """Time for each sample, as measured on estimated plans, which are quick for a power of two times a small factor."""
+    odd = length // (length & -length)
+    if 210**12 % odd:
+        return 9.0
+    quick = {1: 1.0, 3: 1.1 if length <= 384 else 1.2, 5: 1.05, 15: 1.15 if length <= 240 else 1.45, 25: 1.15}
+    return quick.get(odd, 1.5) + 0.1 * (length % 16 > 0) + 0.1 * (length % 8 > 0)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fastsr_kernels.fourier import Transform
-from fastsr_kernels.plans import execute
 from fastsr_kernels.runtime import compiled
+from fastsr_kernels.transforms import Transform, forward, inverse
 
 DARKEST = 1e-4
 
@@ -23,17 +22,17 @@ def richardson_lucy(
     for step in range(steps):
         for x in range(len(now)):
             source[x] = ahead[x]
-        execute(fft.forward)
+        forward(fft)
         for x in range(len(spectrum)):
             spectrum[x] *= factors[x]
-        execute(fft.inverse)
+        inverse(fft, len(fft.image))
         for x in range(len(now)):
             ratio = seen[x] / max(image[x], darkest)
             source[x] = max(ratio, one) if seen[x] >= bound[x] else ratio
-        execute(fft.forward)
+        forward(fft)
         for x in range(len(spectrum)):
             spectrum[x] *= factors[x].conjugate()
-        execute(fft.inverse)
+        inverse(fft, len(fft.image))
         momentum = np.float32(step / (step + 3))
         for x in range(len(now)):
             moved = max(ahead[x] * image[x], darkest)

@@ -1,54 +1,91 @@
 """A layer of 3 × 3 filters between feature maps.
 
 A map has shape (rows, blocks, cols, LANES): channels come in blocks that fill one vector. It includes a border of
-zeros, `BORDER` wide, and its columns inside the border are rounded up to a multiple of `LONGEST_RUN`.
+zeros, `BORDER` wide, and its columns inside the border are rounded up, with more zeros, to a multiple of `STRIDE`.
 
-The time goes to multiply-adds, so rows are filtered four at a time by Winograd's F(4, 3) (Lavin and Gray, 2016): six
-mixtures of rows, each filtered across by its own mixture of the weights, do the work of twelve.
+The time goes to multiply-adds, so pixels are filtered in squares of 4 × 4 by Winograd's F(4 × 4, 3 × 3) (Lavin and
+Gray, 2016): 36 mixtures of the pixels, each times its own mixture of the weights, do the work of 144 products.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.products import LANES, LONGEST_RUN, RUN, from_blocks
-from fastsr_kernels.runtime import inner, parallel
+from fastsr_kernels.products import RUN, from_blocks
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, clear, most, repeat, spelled
 
 BORDER = 4  # the widest dilation
-PIECE = 4 * LONGEST_RUN  # pixels of a row in hand at once, so that the mixtures stay in cache
-LINE = (PIECE + 2 * BORDER) * LANES
+STRIDE = 4 * BORDER  # the squares of any dilation fill this many columns
+GROUP = RUN * LANES  # the values of one mixture, for the squares that are in hand at once
 
-# A filter's three rows as a polynomial, sampled at 0, ±1, ±2 and infinity, and scaled to spare the rows a division.
-WEIGHT_MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]], np.float32) / 24
+# A filter's three rows as a polynomial, sampled at 0, ±1, ±2 and infinity, and scaled to spare the pixels a division.
+WEIGHT_MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
 
 def winograd_filters(weights: np.ndarray) -> np.ndarray:
-    """From (out, in, 3, 3) to what `filter_layer` takes: for each block out, six filters that run across mixed rows."""
-    blocked = weights.astype(np.float32).reshape(len(weights) // LANES, LANES, -1, LANES, 3, 3)
-    filters = np.einsum("mr,aobirx->amxbio", WEIGHT_MIXTURES, blocked)
-    return pyfftw.byte_align(np.ascontiguousarray(filters).reshape(len(filters), 6, -1), n=64)
+    """From (out, in, 3, 3) to what `filter_layer` takes: for each block out and each mixture, a matrix."""
+    mixed = (WEIGHT_MIXTURES @ weights @ WEIGHT_MIXTURES.T).reshape(len(weights) // LANES, LANES, -1, 36)
+    return pyfftw.byte_align(np.ascontiguousarray(mixed.transpose(0, 3, 2, 1), np.float32), n=64)
 
 
-@inner
-def aligned(count: int) -> np.ndarray:
-    """Room for `count` values that starts on a cache line, so that no vector straddles two."""
-    room = np.empty(count + LANES, np.float32)
-    return room[-(np.intp(room.ctypes.data) // 4) % LANES :]
+def _mixed(line: Sequence[Value]) -> list[Value]:
+    """Six mixtures of six pixels in a line."""
+    a, b, c, d, e, f = line
+    even, odd, near, far = e - 4 * c, d - 4 * b, e - c, d - b
+    return [4 * (a - c) + near, even + odd, even - odd, near + 2 * far, near - 2 * far, f - d - 4 * far]
 
 
-@inner
-def _mix_rows(mixed: np.ndarray, at: int, flat: np.ndarray, starts: np.ndarray, count: int) -> None:
-    """Six lines of `mixed` from `at` on, from `count` values of `flat` at each of six `starts`."""
-    a, b, c = flat[starts[0] :], flat[starts[1] :], flat[starts[2] :]
-    d, e, f = flat[starts[3] :], flat[starts[4] :], flat[starts[5] :]
-    two, four, five, out = np.float32(2), np.float32(4), np.float32(5), mixed[at:]
-    for x in range(min(count, LINE)):
-        even, odd, near, far = e[x] - four * c[x], d[x] - four * b[x], e[x] - c[x], two * (d[x] - b[x])
-        first, last = four * a[x] - five * c[x] + e[x], four * b[x] - five * d[x] + f[x]
-        out[x], out[LINE + x], out[2 * LINE + x] = first, even + odd, even - odd
-        out[3 * LINE + x], out[4 * LINE + x], out[5 * LINE + x] = near + far, near - far, last
+def _unmixed(line: Sequence[Value]) -> list[Value]:
+    """Four filtered pixels from six filtered mixtures."""
+    a, b, c, d, e, f = line
+    near, far, rise, climb = b + c, d + e, b - c, d - e
+    return [a + near + far, rise + 2 * climb, near + 4 * far, rise + f + 8 * climb]
 
 
-@parallel(cost=2)
+@spelled
+def _mix(
+    room: Memory, at: Value, step: Value, source: Memory, rows: Memory, left: Value, across: Value, spare: Value
+) -> None:
+    """Mix the 6 × 6 pixels at each of `rows` + `left`, and on by `across`, into `room` from `at` on by `step`."""
+    with repeat(6) as col:
+        for row, value in enumerate(_mixed([source.vector(rows[row] + left + col * across) for row in range(6)])):
+            room[spare + (col + 6 * row) * LANES] = value
+    with repeat(6) as down:
+        for index, value in enumerate(_mixed([room.vector(spare + (6 * down + x) * LANES) for x in range(6)])):
+            room[at + (6 * down + index) * step] = value
+
+
+@spelled
+def _unmix_down(room: Memory, at: Value) -> None:
+    """Turn the six rows of filtered mixtures from `at` on into four, in place, for every square in hand."""
+    with repeat(6 * GROUP, LANES) as x:
+        for row, value in enumerate(_unmixed([room.vector(at + x + 6 * row * GROUP) for row in range(6)])):
+            room[at + x + 6 * row * GROUP] = value
+
+
+@spelled
+def _finish_row(
+    out: Memory,
+    left: Value,
+    across: Value,
+    room: Memory,
+    at: Value,
+    bias: Memory,
+    channel: Value,
+    floor: Value,
+    old: Memory,
+    origin: Value,
+    step: Value,
+) -> None:
+    """Four pixels of `out`, from one row that `_unmix_down` left, and added to those of `old`."""
+    for col, value in enumerate(_unmixed([room.vector(at + col * GROUP) for col in range(6)])):
+        value += bias.vector(channel)
+        out[left + col * across] = old.vector(origin + col * step) + most(floor, value)
+
+
+@parallel(cost=1)
 def filter_layer(
     start: int,
     stop: int,
@@ -63,44 +100,47 @@ def filter_layer(
 ) -> None:
     """out = max(floor, bias + filters ⋆ source) on `cols` columns, and zero on the border; or `add` that to `out`."""
     rows, blocks, width, _ = source.shape
-    flat, target, least, weights = source.ravel(), out.ravel(), np.float32(floor), filters.ravel()
-    two, four, eight = np.float32(2), np.float32(4), np.float32(8)
-    biases = aligned(len(filters) * LINE)
-    for block in range(len(filters)):
-        for x in range(LINE):
-            biases[block * LINE + x] = bias[block * LANES + x % LANES]
-    offsets, starts = np.empty(3 * blocks, np.intp), np.empty(6, np.intp)
-    for tap in range(len(offsets)):
-        offsets[tap] = tap % blocks * 6 * LINE + (BORDER + (tap // blocks - 1) * dilation) * LANES
-    mixed, lines = aligned(blocks * 6 * LINE), aligned(6 * LINE)
+    line, across, step, outs = width * LANES, dilation * LANES, blocks * GROUP, out.shape[1]
+    room = np.empty(36 * (step + GROUP) + 3 * LANES, np.float32)
+    mixed = -(np.intp(room.ctypes.data) // 4) % LANES  # on a cache line, so that no vector straddles two
+    filtered, zeros = mixed + 36 * step, mixed + 36 * (step + GROUP)
+    clear(room, zeros, zeros + LANES)
+    starts, offsets = np.empty(6, np.intp), np.empty(blocks, np.intp)
+    tops, lefts = np.empty(RUN, np.intp), np.empty(RUN, np.intp)
+    for block in range(blocks):
+        offsets[block] = block * GROUP
+    clear(room, mixed, filtered)
+    first, last, held = max(start, BORDER), min(stop, rows - BORDER), 0
+    for y in range(first, last + 1):
+        for x in range(cols if y < last else 1):
+            if y < last and not ((y - BORDER) | x) & 3 * dilation:  # a square's first pixel fills in the others
+                for row in range(6):
+                    starts[row] = min(y + (row - 1) * dilation, rows - 1) * blocks * line
+                tops[held], lefts[held] = y, (BORDER + x) * LANES
+                for block in range(blocks):
+                    at, left = mixed + block * GROUP + held * LANES, block * line + lefts[held] - across
+                    _mix(room, at, step, source, starts, left, across, filtered)
+                held += 1
+            if held < RUN and (y < last or not held):
+                continue
+            for block in range(outs):
+                for each in range(36):
+                    weights = (36 * block + each) * blocks * LANES * LANES
+                    from_blocks(room, filtered + each * GROUP, room, mixed + each * step, offsets, filters, weights)
+                _unmix_down(room, filtered)
+                for square in range(held):
+                    for row in range(min(4, (rows - BORDER - 1 - tops[square]) // dilation + 1)):
+                        left = ((tops[square] + row * dilation) * outs + block) * line + lefts[square]
+                        at = filtered + 6 * row * GROUP + square * LANES
+                        if add:
+                            _finish_row(out, left, across, room, at, bias, block * LANES, floor, out, left, across)
+                        else:
+                            _finish_row(out, left, across, room, at, bias, block * LANES, floor, room, zeros, 0)
+            held = 0
     for y in range(start, stop):
         inside = BORDER <= y < rows - BORDER
-        for block in range(out.shape[1]):
-            line = (y * out.shape[1] + block) * width * LANES
-            for x in range(BORDER * LANES):
-                target[np.uintp(line + x)] = 0
-            for x in range((BORDER + cols * inside) * LANES, width * LANES):
-                target[np.uintp(line + x)] = 0
-        if not inside or (y - BORDER) // dilation % 4:  # the first of four rows fills in the others
-            continue
-        for left in range(0, cols, PIECE):
-            count = min(PIECE, cols - left)
-            for block in range(blocks):
-                for row in range(6):
-                    starts[row] = ((min(y + (row - 1) * dilation, rows - 1) * blocks + block) * width + left) * LANES
-                _mix_rows(mixed, block * 6 * LINE, flat, starts, (count + -count % RUN + 2 * BORDER) * LANES)
-            for block in range(out.shape[1]):
-                for mixture in range(6):
-                    for x in range(mixture * LINE, mixture * LINE + count * LANES, RUN * LANES):
-                        from_blocks(lines, x, mixed, x, offsets, weights, (6 * block + mixture) * filters.shape[2])
-                for x in range(min(count * LANES, LINE)):  # six filtered mixtures become four filtered rows
-                    b = lines[LINE + x] + biases[np.uintp(block * LINE + x)]
-                    c, d, e = lines[2 * LINE + x], lines[3 * LINE + x], lines[4 * LINE + x]
-                    lines[x] += b + c + d + e
-                    lines[LINE + x], lines[2 * LINE + x] = b - c + two * (d - e), b + c + four * (d + e)
-                    lines[3 * LINE + x] = b - c + eight * (d - e) + lines[5 * LINE + x]
-                for row in range(min(4, (rows - BORDER - 1 - y) // dilation + 1)):
-                    at = (((y + row * dilation) * out.shape[1] + block) * width + BORDER + left) * LANES
-                    for x in range(count * LANES):  # by index: a slice here would count references, atomically
-                        value = max(lines[np.uintp(row * LINE + x)], least)
-                        target[np.uintp(at + x)] = target[np.uintp(at + x)] + value if add else value
+        if not inside or not (y - BORDER) & 3 * dilation:
+            for row in range(y, min(y + 4 * dilation, rows - BORDER) if inside else y + 1, dilation):
+                for at in range(row * outs * line, (row + 1) * outs * line, line):
+                    clear(out, at, at + BORDER * LANES)
+                    clear(out, at + (BORDER + cols * inside) * LANES, at + line)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import ctypes
 import functools
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,26 +24,36 @@ class _Call(ctypes.Structure):
     _fields_ = tuple((name, ctypes.c_size_t) for name in ("function", "plan", "source", "target"))
 
 
-def calls(plans: Sequence[pyfftw.FFTW]) -> np.ndarray:
-    """What `execute` needs to run these plans in turn. It is valid only while they live."""
-    found = [_getter()(plan) for plan in plans]
-    return np.array([(call.function, call.plan, call.source, call.target) for call in found], np.uintp)
+def strip_plans(source: np.ndarray, target: np.ndarray, direction: str, strip: int) -> tuple[Any, np.ndarray]:
+    """Plans that transform each row of `source`, and a table with which `execute` runs them on each strip of rows.
+
+    The table is valid only while the plans live. Whole strips share one plan, since they are aligned alike.
+    """
+    starts = np.arange(0, len(source), strip)
+    plans = [
+        pyfftw.FFTW(source[at : at + strip], target[at : at + strip], (1,), direction, ("FFTW_ESTIMATE",), threads=1)
+        for at in ([0, starts[-1]] if len(source) % strip else [0])
+    ]
+    first, last = _getter()(plans[0]), _getter()(plans[-1])
+    table = np.empty((len(starts), 4), np.uintp)
+    table[:, :2], table[-1, :2] = (first.function, first.plan), (last.function, last.plan)
+    table[:, 2], table[:, 3] = first.source + starts * source.strides[0], first.target + starts * target.strides[0]
+    return plans, table
 
 
 @intrinsic
-def execute(_: Any, table: Any) -> Any:
-    """Run each plan of a table from `calls`."""
+def execute(_: Any, table: Any, at: Any) -> Any:
+    """Run the row of a table from `strip_plans` that starts at its element `at`."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         array, pointer = context.make_array(signature.args[0])(context, builder, given[0]), cgutils.voidptr_t
-        with cgutils.for_range_slice(builder, cgutils.intp_t(0), array.nitems, cgutils.intp_t(4)) as (first, _):
-            function, *arguments = (
-                builder.load(builder.gep(array.data, [builder.add(first, cgutils.intp_t(place))])) for place in range(4)
-            )
-            function = builder.inttoptr(function, ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
-            builder.call(function, [builder.inttoptr(argument, pointer) for argument in arguments])
+        function, *arguments = (
+            builder.load(builder.gep(array.data, [builder.add(given[1], cgutils.intp_t(place))])) for place in range(4)
+        )
+        function = builder.inttoptr(function, ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
+        builder.call(function, [builder.inttoptr(argument, pointer) for argument in arguments])
 
-    return types.void(table), generate
+    return types.void(table, types.intp), generate
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastsr_kernels.runtime import compiled
+from fastsr_kernels.simd import CONJUGATE, SWAPPED, Memory, Sum, Value, repeat, spelled, vectors
 
 
 @compiled
@@ -27,14 +28,19 @@ def levinson(lags: np.ndarray, weights: np.ndarray) -> None:
             error *= 1 - (reflection * reflection.conjugate()).real
 
 
+@spelled
+def _predict(rows: Memory, at: Value, length: Value, weights: Memory) -> None:
+    for x in vectors(length):
+        straight, turned = Sum(), Sum()
+        with repeat(weights.size / length) as back:
+            known, factor = rows.vector(at - (back + 1) * length + x), weights.vector(back * length + x)
+            straight.add(known * factor.real())
+            turned.add(known * factor.imag())
+        rows[at + x] = straight.value - turned.value.shuffled(SWAPPED) * CONJUGATE
+
+
 @compiled
 def predict_rows(rows: np.ndarray, weights: np.ndarray) -> None:
     """Fill each row after the first len(weights) from those before it; weights[d] multiplies the row d + 1 back."""
     for y in range(len(weights), len(rows)):
-        line = rows[y]
-        for x in range(len(line)):
-            line[x] = 0
-        for back in range(len(weights)):
-            source, factors = rows[y - 1 - back], weights[back]
-            for x in range(len(line)):
-                line[x] += factors[x] * source[x]
+        _predict(rows, 2 * y * rows.shape[1], 2 * rows.shape[1], weights)

@@ -5,7 +5,7 @@ from fastsr_kernels import fourier, runtime
 from fastsr_kernels.fourier import Fourier, borrow, fast_side
 
 
-@pytest.mark.parametrize("shape", [(1, 2), (2, 2), (7, 9), (16, 16), (31, 50), (97, 13), (640, 700)])
+@pytest.mark.parametrize("shape", [(1, 2), (2, 2), (7, 10), (16, 16), (31, 50), (97, 14), (8, 36), (640, 700)])
 def test_transforms_match_numpy_and_keep_their_input(shape, rng):
     image = rng.normal(size=shape).astype(np.float32)
     with borrow(shape) as fft:

@@ -83,6 +83,13 @@ def _split(rule, relax=1.0, fresh=False, has_dual=True):
     return Call(gradients.split_gradient, arguments)
 
 
+def _fitting(weigh):
+    def arguments(i):
+        return i.spectrum(i.small), i.gain(i.small), i.spectrum(), i.spectrum(), i.gain(), weigh
+
+    return Call(aliases.fit_observed, arguments)
+
+
 def _layer(into, out, dilation, floor, add=False):
     def arguments(i):
         filters = layers.winograd_filters(i.plane(out, into, 3, 3))
@@ -91,9 +98,10 @@ def _layer(into, out, dilation, floor, add=False):
     return Call(layers.filter_layer, arguments)
 
 
-def _reading(cell, light, kept):
+def _reading(cell, light, kept, images=2):
     def arguments(i):
-        return i.features(32), i.cells(cell), i.cells(cell), i.plane(2, 2 * cell**2 + 3, 16), 0.7, light, kept
+        other, reading = i.cells(cell)[: None if images > 1 else 0], i.plane(2, images * cell**2 + 3, 16)
+        return i.features(32), i.cells(cell), other, reading, 0.7, light, kept
 
     return Call(cells.read_cells, arguments)
 
@@ -171,9 +179,8 @@ CALLS = {
     "add_decimate_adjoint": Call(
         aliases.add_decimate_adjoint, lambda i: (i.spectrum(i.small), i.spectrum(), i.spectrum())
     ),
-    "fit_observed": Call(
-        aliases.fit_observed, lambda i: (i.spectrum(i.small), i.gain(i.small), i.spectrum(), i.spectrum(), i.gain())
-    ),
+    "fit_observed": _fitting(False),
+    "fit_observed-weighed": _fitting(True),
     "scale_spectrum": Call(spectra.scale_spectrum, lambda i: (i.spectrum(), i.gain())),
     "deconvolve": Call(
         spectra.deconvolve, lambda i: (i.spectrum(), 0.7, i.spectrum(), 1.5, i.spectrum(), i.gain(), 2.0)
@@ -201,7 +208,8 @@ CALLS = {
     "filter_layer-every-other": _layer(16, 16, 2, 0.0),
     "filter_layer-dilated": _layer(48, 16, 4, -np.inf),
     "filter_layer-residual": _layer(32, 16, 1, -np.inf, add=True),
-    "read_cells-first": _reading(2, False, 0.0),
+    "read_cells-first": _reading(4, False, 0.0, images=1),
+    "read_cells": _reading(2, False, 0.6),
     "read_cells-light": _reading(3, True, 0.6),
     "write_cells": _writing(2, False),
     "write_cells-light": _writing(4, True),

@@ -56,7 +56,8 @@ def add_decimate_adjoint(small, spectrum, blur):
     spectrum += blur.conj() * _repeated(small, spectrum) * (small.shape[1] / spectrum.shape[1]) ** 2
 
 
-def fit_observed(observed, damping, spectrum, blur, gain):
+def fit_observed(observed, damping, spectrum, blur, gain, weigh):
+    spectrum *= gain if weigh else 1
     residual = observed - _folded(spectrum * blur, spectrum.shape[1] // observed.shape[1])
     spectrum += gain * blur.conj() * _repeated(damping * residual, spectrum)
 
@@ -194,10 +195,9 @@ def _set_inside(features, values):
 def filter_layer(out, source, cols, filters, bias, dilation, floor, add):
     """The plain rows of the filters are read back from the Winograd mixtures that hold them."""
     rows, planes = len(source) - 2 * BORDER, _channels(source, cols)
-    plain = np.einsum(
-        "rm,amxio->rxiao", np.linalg.pinv(WEIGHT_MIXTURES), filters.reshape(len(filters), 6, 3, -1, LANES)
-    )
-    plain, corners = plain.reshape(3, 3, -1, len(bias)), BORDER + dilation * np.arange(-1, 2)
+    back, corners = np.linalg.pinv(WEIGHT_MIXTURES), BORDER + dilation * np.arange(-1, 2)
+    plain = np.einsum("ym,xn,amnio->yxiao", back, back, filters.reshape(len(filters), 6, 6, -1, LANES))
+    plain = plain.reshape(3, 3, -1, len(bias))
     total = sum(planes[corners[y] :, corners[x] :][:rows, :cols] @ plain[y, x] for y, x in np.ndindex(3, 3))
     _set_inside(out, np.maximum(total + bias, floor) + add * _inside(out, cols))
 
@@ -208,9 +208,10 @@ def _cells(image, cell, light):
 
 
 def read_cells(carried, image, other, reading, other_gain, light, kept):
-    cell = round(((reading.shape[1] - 3) / 2) ** 0.5)
+    cell = len(image) // (len(carried) - 2 * BORDER)
     values = _cells(image, cell, light)
-    mean, change = values.mean(2, keepdims=True), values - _cells(other_gain * other, cell, light)
+    mean = values.mean(2, keepdims=True)
+    change = values - _cells(other_gain * other, cell, light) if other.size else values[..., :0]
     features = np.dstack([values - mean, change, mean - np.roll(mean, 1, 0), mean - np.roll(mean, 1, 1), mean - 0.4])
     _set_inside(carried, kept * _inside(carried, mean.shape[1]) + features @ np.hstack(reading))
 

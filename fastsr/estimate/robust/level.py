@@ -70,8 +70,8 @@ class RobustLevel:
         weights = np.array([np.ones_like(trust), trust, lone])
         if step > 1:
             weights, ground = (planes.repeat(step, -2).repeat(step, -1) for planes in (weights, ground))
-        covariance, curvature, sampling = _spectra(shape, step)
-        self.level = Level(self.small.analyse(plane), least, most, covariance, curvature, sampling, weights, ground)
+        area = step**2 * float(trust.sum()) + 1
+        self.level = Level(self.small.analyse(plane), least, most, *_spectra(shape, step), weights, ground, area)
 
     def examine(self, kernel: np.ndarray) -> Evidence:
         """Deconvolve by `kernel`, linearly and then under the ℓ0 prior, and compare the results with the picture."""

@@ -19,8 +19,8 @@ from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.wiener import restore
 from fastsr.model.network import CellNetwork, shipped
 from fastsr_kernels.cells import pool_cells
-from fastsr_kernels.products import LANES
 from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.simd import LANES
 
 JUDGED_PROBES = 2
 USUAL_OVERSHOOT = 0.08  # typical gradients
