@@ -11,6 +11,7 @@ from fastsr.estimate.repetition import patterned
 from fastsr.model.camera import CLIPPED, Camera, Tone
 from fastsr.model.geometry import resize, smooth
 from fastsr.pixels.planes import filled, luma
+from fastsr_kernels.runtime import cached_property
 
 
 class Crop:
@@ -29,11 +30,11 @@ class Crop:
         self.observed, self.measured, self.clipped, self.enlarge = observed, measured, clipped, enlarge
         self._sizes = {1.0: observed}
 
-    @functools.cached_property
+    @cached_property
     def guide(self) -> np.ndarray:
         return self.enlarge(self.observed)
 
-    @functools.cached_property
+    @cached_property
     def believed(self) -> np.ndarray:
         """Where it was measured, and is not near a small clipped highlight.
 
@@ -45,7 +46,7 @@ class Crop:
         near = smooth(self.clipped & ~(smooth(solid, np.ones(21)) > 0), np.ones(5)) > 0
         return self.measured & ~near if near.mean() < 0.25 else self.measured
 
-    @functools.cached_property
+    @cached_property
     def patterned(self) -> float:
         return patterned(self.observed)
 
@@ -86,7 +87,7 @@ class Window:
             self._crops[tone] = Crop(plane, measured, self._clipped, self.enlarge)
         return self._crops[tone]
 
-    @functools.cached_property
+    @cached_property
     def _clipped(self) -> np.ndarray | None:
         """Where a bright pixel has a full channel. A deep colour fills one with little effect on the luma."""
         if self.white is None:

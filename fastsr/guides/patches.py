@@ -45,7 +45,7 @@ def normalised(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right on the job's own threads, not those of BLAS. The inner length is a multiple of 4."""
+    """left @ right on the job's own threads, not those of BLAS."""
     out = np.empty((len(left), right.shape[1]), np.float32)
     regress(out, left, np.zeros((len(left), 1), np.int32), np.ascontiguousarray(right[None], np.float32))
     return out

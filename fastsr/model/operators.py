@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import functools
 
 import numpy as np
 
 from fastsr.model.geometry import sampling_offset
 from fastsr_kernels.aliases import add_decimate_adjoint, decimate, fit_observed
 from fastsr_kernels.fourier import Fourier, Shape, borrow
+from fastsr_kernels.runtime import cached_property
 from fastsr_kernels.spectra import power
 
 
@@ -112,7 +112,7 @@ class Spectra:
             blur = transfer(fft, kernel, scale)
         self._size, self._solve = fft.size, ExactSolve(blur, 1 / (fft.size * laplacian(fft.shape)), 1.0, scale)
 
-    @functools.cached_property
+    @cached_property
     def _lost(self) -> np.ndarray:
         solve = self._solve  # a kernel's sum is known, so its error vanishes where it passes everything
         lost = np.maximum(1 - squared(solve.blur), 0) * solve.covariance

@@ -10,14 +10,30 @@ from typing import NamedTuple
 import numpy as np
 
 from fastsr_kernels import aliases
+from fastsr_kernels.gradients import Adjoint, differences
 from fastsr_kernels.runtime import compiled, inner, whole
-from fastsr_kernels.simd import CONJUGATE, SWAPPED, Memory, Sum, Value, least, most, spelled, vectors, where_above
+from fastsr_kernels.simd import (
+    CONJUGATE,
+    LANES,
+    SWAPPED,
+    Memory,
+    Sum,
+    Value,
+    copy,
+    least,
+    most,
+    spelled,
+    vectors,
+    when,
+    where_above,
+)
 from fastsr_kernels.transforms import Transform, forward, inverse
 
 # The weight of the ℓ0 norm and the thresholds of its continuation, in units of the image's typical gradient.
 SPARSITIES = np.array([0.7, 0.06])  # a cartoon, which finds a blur from afar; and a likeness, which places it exactly
 THRESHOLDS = np.array([[6.0, 3.5, 2.0, 1.2], [2.6, 1.3, 0.7, 0.0]])
 SALIENT = np.array([1.5, 1.6, 0.8])  # the least edge in each set: the cartoon's, and the likeness's lone ones and all
+CARTOON, LIKENESS = 1, 2  # the halves of the work, as bits; they share only the Wiener image
 
 _decimate, _add_adjoint = whole(aliases.decimate), whole(aliases.add_decimate_adjoint)
 _fit_observed = whole(aliases.fit_observed)
@@ -29,7 +45,7 @@ class Level(NamedTuple):
     Attributes
     ----------
     observed, least, most
-        The picture's coefficients, which `examine` moves to agree with the image; and bounds on its pixels.
+        The picture's coefficients, and bounds on its pixels.
     covariance, curvature, sampling
         The spectra of the prior on the large grid, of ∇ᵀ∇ on the small one, and of the shift between the two.
     weights
@@ -52,15 +68,29 @@ class Level(NamedTuple):
 
 
 @spelled
-def _copy(target: Memory, source: Memory) -> None:
-    for x in vectors(target.size):
-        target[x] = source.vector(x)
-
-
-@spelled
 def _zero(target: Memory) -> None:
     for x in vectors(target.size):
         target[x] = 0
+
+
+@spelled
+def _edges_in_row(
+    out: Memory, image: Memory, weight: Memory, row: Value, cols: Value, limit: Value, squash: Value, room: Memory
+) -> None:
+    """Row -1 is the last, and only sets up the first. The two dot products are left in `room`'s first elements."""
+    y, mixed, own = where_above(0, row, image.size / cols - 1, row), Sum(), Sum()
+    adjoint = Adjoint(out, most(row, 0) * cols, cols, room, cols + 2 * LANES)
+    for x, down, across in differences(image, y, cols, room):
+        square, factor = down * down + across * across, Sum()
+        factor.set(where_above(square, limit, weight.vector(y * cols + x), 0))
+        with when(squash):
+            factor.set(factor.value / (1 + squash * square.sqrt()))
+        mixed.add(factor.value * square)
+        own.add(factor.value * factor.value * square)
+        adjoint.take(x, factor.value * down, factor.value * across)
+    adjoint.end_row()
+    room.put(0, mixed.value.total())
+    room.put(1, own.value.total())
 
 
 @inner
@@ -72,28 +102,11 @@ def _edges(
     Returns the dot product of the old field with the new, and of the new with itself.
     """
     rows, cols = image.shape
-    zero, one, limit, slope = np.float32(0), np.float32(1), np.float32(threshold**2), np.float32(squash)
-    lines, mixed, own = np.zeros((3, cols + 16), np.float32), 0.0, 0.0
-    right, above, left = lines[0], lines[1], lines[2]
+    room, mixed, own = np.empty(3 * (cols + LANES), np.float32), 0.0, 0.0
     for row in range(-1, rows):
-        y, below, target, first, second = row % rows, (row + 1) % rows, max(row, 0), zero, zero
-        for x in range(cols - 1):
-            right[x] = image[y, x + 1]
-        right[cols - 1] = image[y, 0]
-        for x in range(cols):
-            down, across = image[below, x] - image[y, x], right[x] - image[y, x]
-            square = down * down + across * across
-            factor = weight[y, x] * np.float32(square > limit)
-            if slope:
-                factor /= one + slope * np.sqrt(square)
-            first, second = first + factor * square, second + factor * factor * square
-            down, across = factor * down, factor * across
-            out[target, x], above[x], left[x + 1] = above[x] - down - across, down, across
-        left[0] = left[cols]
-        for x in range(cols):
-            out[target, x] += left[x]
+        _edges_in_row(out, image, weight, row, cols, threshold * threshold, squash, room)
         if row >= 0:
-            mixed, own = mixed + np.float64(first), own + np.float64(second)
+            mixed, own = mixed + room[0], own + room[1]
     return mixed, own
 
 
@@ -197,13 +210,15 @@ def examine(
     noise: float,
     penalty: float,
     cut: float,
+    halves: int,
     grams: np.ndarray,
     slopes: np.ndarray,
 ) -> float:
     """Fill three Toeplitz matrices' lags and three ways downhill from `kernel`; and last, what the texture asks.
 
     `penalty` is the Wiener filter's, and `cut` is the threshold on intensity over that on the gradient, or 0.
-    Returns the typical gradient of the Wiener image.
+    The `CARTOON` half fills the first set and the texture. The `LIKENESS` fills the others, and leaves the picture,
+    moved to agree with the image, in `small.spectrum`. Returns the typical gradient of the Wiener image.
     """
     observed, covariance, sampling, weights = level.observed, level.covariance, level.sampling, level.weights
     source, spectrum, image = fft.source, fft.spectrum, fft.image
@@ -230,8 +245,8 @@ def examine(
     _zero(spectrum)
     _fit_observed(top, lines, observed, damping, spectrum, blur, covariance, no)
     inverse(fft, rows)
-    _copy(linear, spectrum)
-    _copy(start, image)
+    copy(linear, spectrum)
+    copy(start, image)
     unit = np.sqrt(_edges(source, start, weights[1], 0.0, 0.0)[0] / level.area) + 1e-7
     relative = (noise / unit) ** 2
     _whiten(whitening, signal, level.curvature, size, relative)
@@ -239,18 +254,19 @@ def examine(
 
     # The directions of a sharp image's gradients are all but uncorrelated with the gradients around them. Any
     # correlation, past what the linear filter's own pass band gives, is blur that the kernel has missed.
-    _edges(source, start, weights[1], 0.0, 2 / unit)
-    forward(fft)
-    _complex(miss, damping)
-    _zero(probe)
-    _add_adjoint(top, lines, miss, probe, blur)
-    _texture(spectrum, linear, probe, blur, covariance, sampling)
-    inverse(fft, side // 2)
-    _lags(slopes[3], image, 1 / size)
+    if halves & CARTOON:
+        _edges(source, start, weights[1], 0.0, 2 / unit)
+        forward(fft)
+        _complex(miss, damping)
+        _zero(probe)
+        _add_adjoint(top, lines, miss, probe, blur)
+        _texture(spectrum, linear, probe, blur, covariance, sampling)
+        inverse(fft, side // 2)
+        _lags(slopes[3], image, 1 / size)
 
-    for index in range(3):
+    for index in range(0 if halves & CARTOON else 1, 3 if halves & LIKENESS else 1):
         if index < 2:
-            _copy(image, start)
+            copy(image, start)
             for step in range(4 - index):
                 threshold = THRESHOLDS[index, step]
                 if cut:
@@ -261,7 +277,7 @@ def examine(
                 _damp(damping, signal, (SPARSITIES[index] + 4 * relative) / (threshold**2 * size))
                 _fit_observed(top, lines, observed, damping, spectrum, blur, covariance, yes)
                 inverse(fft, rows)
-            _copy(sharp, image)
+            copy(sharp, image)
             if index:
                 _decimate(top, lines, small.spectrum, spectrum, blur)
 
@@ -285,8 +301,8 @@ def examine(
         _lags(slopes[index], image, 1 / unit**2)
 
     # What was not measured takes the value that the image gives it, within its bounds.
-    inverse(small, len(small.image))
-    _bound(small.source, small.image, level.least, level.most)
-    forward(small)
-    _copy(observed, small.spectrum)
+    if halves & LIKENESS:
+        inverse(small, len(small.image))
+        _bound(small.source, small.image, level.least, level.most)
+        forward(small)
     return unit

@@ -3,9 +3,12 @@
 A gradient field has shape (2, rows, cols): differences down, then across.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, pad_row, spelled, vectors, where_above
 
 HARD_EACH = 0  # the ℓ0 proximal map, on each difference alone
 HARD = 1  # the ℓ0 proximal map, on a pixel's two differences together
@@ -15,15 +18,44 @@ TABLE_STEPS = 32
 BLOCK = 32  # threads share out blocks of this many rows
 
 
+def differences(image: Memory, y: Value, cols: Value, line: Memory) -> Iterator[tuple[Value, Value, Value]]:
+    """For each vector of row y: its column, and the differences down and across. `line` is room for a padded row."""
+    origin, below = y * cols, where_above(image.size, (y + 1) * cols, (y + 1) * cols, 0)
+    pad_row(line, LANES, image, origin, cols, (0, image[origin]))
+    for x in vectors(cols):
+        own = image.vector(origin + x)
+        yield x, image.vector(below + x) - own, line.vector(x + (LANES + 1)) - own
+
+
+class Adjoint:
+    """∇ᵀ of a field that comes row by row, after the row before the first. `room` has two padded rows from `at` on."""
+
+    def __init__(self, out: Memory, origin: Value, cols: Value, room: Memory, at: Value) -> None:
+        self.out, self.origin, self.cols, self.room = out, origin, cols, room
+        self.above, self.left = at, at + cols + LANES
+
+    def take(self, x: Value, down: Value, across: Value) -> None:
+        self.out[self.origin + x] = self.room.vector(self.above + x) - down - across
+        self.room[self.above + x], self.room[self.left + x] = down, across
+
+    def end_row(self) -> None:
+        self.room.put(self.left - 1, self.room[self.left + self.cols - 1])
+        for x in vectors(self.cols):
+            self.out[self.origin + x] = self.out.vector(self.origin + x) + self.room.vector(self.left - 1 + x)
+
+
+@spelled
+def _gradient_row(field: Memory, image: Memory, y: Value, cols: Value, line: Memory) -> None:
+    for x, down, across in differences(image, y, cols, line):
+        field[y * cols + x], field[image.size + y * cols + x] = down, across
+
+
 @parallel(cost=0.3)
 def gradient(start: int, stop: int, image: np.ndarray, field: np.ndarray) -> None:
     """field = ∇ image."""
-    rows, cols = image.shape
+    line = np.empty(image.shape[1] + 2 * LANES, np.float32)
     for y in range(start, stop):
-        below = (y + 1) % rows
-        for x in range(cols - 1):
-            field[0, y, x], field[1, y, x] = image[below, x] - image[y, x], image[y, x + 1] - image[y, x]
-        field[0, y, -1], field[1, y, -1] = image[below, -1] - image[y, -1], image[y, 0] - image[y, -1]
+        _gradient_row(field, image, y, image.shape[1], line)
 
 
 @parallel(cost=0.3)

@@ -3,23 +3,30 @@
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import Memory, Sum, Value, repeat, spelled, vectors
+
+
+@spelled
+def _project(line: Memory, plane: Memory, origin: Value, width: Value, filters: Memory, d: Value, side: Value) -> None:
+    for x in vectors(line.size):
+        first, total = plane.vector(origin + x), Sum()
+        with repeat(side) as down:
+            row = Sum()
+            with repeat(side) as across:
+                pixels = plane.vector(origin + down * width + across + x)
+                row.add(filters[(d * side + down) * side + across] * (pixels - first))
+            total.add(row.value)
+        line[x] = total.value
 
 
 @parallel(cost=4)
 def project_windows(start: int, stop: int, features: np.ndarray, plane: np.ndarray, filters: np.ndarray) -> None:
     """features[y, x, d] = filters[d] · (the window of `plane` at y, x, less its first pixel): zero where it is flat."""
-    cols, side = features.shape[1], filters.shape[1]
+    cols, width = features.shape[1], plane.shape[1]
     line = np.empty(cols, np.float32)
     for y in range(start, stop):
-        first = plane[y]
         for d in range(len(filters)):
-            for x in range(cols):
-                line[x] = 0
-            for down in range(side):
-                for across in range(side):
-                    source, factor = plane[y + down, across:], filters[d, down, across]
-                    for x in range(cols):
-                        line[x] += factor * (source[x] - first[x])
+            _project(line, plane, y * width, width, filters, d, filters.shape[1])
             for x in range(cols):
                 features[y, x, d] = line[x]
 

@@ -1,8 +1,11 @@
 """Between stored pixels and the float planes that are solved."""
 
+from functools import reduce
+
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, least, most, pad_row, repeat, spelled, vectors, where_above
 
 
 @parallel(cost=1)
@@ -36,7 +39,30 @@ def look_up(start: int, stop: int, plane: np.ndarray, table: np.ndarray, rooted:
             plane[y, x] = low + (places[x] - np.float32(index)) * (table[index + np.uint32(1)] - low)
 
 
-@parallel(cost=3)
+@spelled
+def _colour_row(
+    luma: Memory,
+    blue: Memory,
+    red: Memory,
+    y: Value,
+    cols: Value,
+    lines: Memory,
+    width: Value,
+    index: Memory,
+    weight: Memory,
+    left: Value,
+) -> None:
+    taps = [(weight[4 * y + tap], index[4 * y + tap] * width + left) for tap in range(4)]
+    for x in vectors(cols):
+        parts = [sum(share * lines.vector(lines.size / 4 * part + row + x) for share, row in taps) for part in range(4)]
+        at = y * cols + x
+        grey = luma.vector(at)
+        to_blue, to_red = parts[0] * grey + parts[2], parts[1] * grey + parts[3]
+        luma[at] = grey - 0.114 / 0.587 * to_blue - 0.299 / 0.587 * to_red
+        blue[at], red[at] = grey + to_blue, grey + to_red
+
+
+@parallel(cost=2)
 def colour_in(
     start: int,
     stop: int,
@@ -53,43 +79,34 @@ def colour_in(
     B - luma and R - luma are each a slope times the luma, plus an offset. `lines` holds the two slopes and then the two
     offsets, from column `left` on, and on fewer rows, of which row y takes `weight[y]` of the four rows `index[y]`.
     """
-    mixed = np.empty((4, luma.shape[1]), np.float32)
     for y in range(start, stop):
-        first, second, third, fourth = weight[y, 0], weight[y, 1], weight[y, 2], weight[y, 3]
-        a, b, c, d = index[y, 0], index[y, 1], index[y, 2], index[y, 3]
-        for part in range(4):
-            for x in range(luma.shape[1]):
-                at = np.uintp(left + x)
-                near = second * lines[part, b, at] + third * lines[part, c, at]
-                mixed[part, x] = near + first * lines[part, a, at] + fourth * lines[part, d, at]
-        for x in range(luma.shape[1]):
-            grey = luma[y, x]
-            to_blue, to_red = mixed[0, x] * grey + mixed[2, x], mixed[1, x] * grey + mixed[3, x]
-            luma[y, x] = grey - np.float32(0.114 / 0.587) * to_blue - np.float32(0.299 / 0.587) * to_red
-            blue[y, x], red[y, x] = grey + to_blue, grey + to_red
+        _colour_row(luma, blue, red, y, luma.shape[1], lines, lines.shape[2], index, weight, left)
+
+
+@spelled
+def _spikes_in_row(
+    spikes: Memory, y: Value, cols: Value, plane: Memory, lines: Memory, limit: Value, flatness: Value
+) -> None:
+    pitch, last = lines.size / 3, plane.size / cols - 1
+    with repeat(3) as line:  # mirrored at the edges
+        row = most(y + line - 1, 1 - y - line)
+        origin = most(least(row, 2 * last - row), 0) * cols
+        ends = plane[origin + least(1, cols - 1)], plane[origin + most(cols - 2, 0)]
+        pad_row(lines, line * pitch + LANES, plane, origin, cols, ends)
+    for x in vectors(cols):
+        near = [lines.vector(down * pitch + x + (LANES + across)) for down in range(3) for across in (-1, 0, 1)]
+        own = near.pop(4)
+        low, high = reduce(least, near), reduce(most, near)
+        distance, excess = most(own - high, low - own), own - 0.25 * (near[1] + near[3] + near[4] + near[6])
+        spikes[y * cols + x] = where_above(distance, limit, where_above(flatness * distance, high - low, excess, 0), 0)
 
 
 @parallel(cost=1)
-def find_spikes(start: int, stop: int, spikes: np.ndarray, plane: np.ndarray, least: float, flatness: float) -> None:
+def find_spikes(start: int, stop: int, spikes: np.ndarray, plane: np.ndarray, limit: float, flatness: float) -> None:
     """spikes = how far each pixel lies beyond the range of its eight neighbours, where no blur can explain it, or 0.
 
-    That is where the distance is over `least`, and the range is under `flatness` times the distance.
+    That is where the distance is over `limit`, and the range is under `flatness` times the distance.
     """
-    rows, cols = plane.shape
-    limit, share, zero = np.float32(least), np.float32(flatness), np.float32(0)
-    lines = np.empty((3, cols + 2), np.float32)
-    for y in range(start, stop):
-        for line in range(3):
-            row = abs(y + line - 1) if y + line <= rows else max(rows - 2, 0)
-            row = min(row, rows - 1)
-            for x in range(cols):
-                lines[line, x + 1] = plane[row, x]
-            lines[line, 0], lines[line, cols + 1] = plane[row, min(1, cols - 1)], plane[row, max(cols - 2, 0)]
-        for x in range(cols):
-            a, b, c, d = lines[0, x], lines[0, x + 1], lines[0, x + 2], lines[1, x]
-            e, f, g, h = lines[1, x + 2], lines[2, x], lines[2, x + 1], lines[2, x + 2]
-            low = min(min(min(a, b), min(c, d)), min(min(e, f), min(g, h)))
-            high = max(max(max(a, b), max(c, d)), max(max(e, f), max(g, h)))
-            distance = max(lines[1, x + 1] - high, low - lines[1, x + 1])
-            found = (distance > limit) & (high - low < share * distance)
-            spikes[y, x] = lines[1, x + 1] - np.float32(0.25) * (b + d + e + g) if found else zero
+    lines = np.empty(3 * (plane.shape[1] + 2 * LANES), np.float32)
+    for y in range(start, stop if plane.size else 0):
+        _spikes_in_row(spikes, y, plane.shape[1], plane, lines, limit, flatness)

@@ -3,27 +3,27 @@
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import Memory, Sum, Value, repeat, spelled, vectors
+
+
+@spelled
+def _map(
+    patches: Memory, size: Value, features: Memory, depth: Value, n: Value, regressors: Memory, anchor: Value
+) -> None:
+    for x in vectors(size):
+        total = Sum()
+        with repeat(depth) as d:
+            total.add(features[n * depth + d] * regressors.vector((anchor * depth + d) * size + x))
+        patches[n * size + x] = total.value
 
 
 @parallel(cost=2)
 def regress(
     start: int, stop: int, patches: np.ndarray, features: np.ndarray, anchors: np.ndarray, regressors: np.ndarray
 ) -> None:
-    """patches[n] = features[n] @ regressors[anchors[n, 0]]. The features' length is a multiple of 4."""
-    size = patches.shape[1]
+    """patches[n] = features[n] @ regressors[anchors[n, 0]]."""
     for n in range(start, stop):
-        anchor = anchors[n, 0]
-        for pixel in range(size):
-            patches[n, pixel] = 0
-        for d in range(0, features.shape[1], 4):
-            a, b, c, e = features[n, d], features[n, d + 1], features[n, d + 2], features[n, d + 3]
-            for pixel in range(size):
-                patches[n, pixel] += (
-                    a * regressors[anchor, d, pixel]
-                    + b * regressors[anchor, d + 1, pixel]
-                    + c * regressors[anchor, d + 2, pixel]
-                    + e * regressors[anchor, d + 3, pixel]
-                )
+        _map(patches, patches.shape[1], features, features.shape[1], n, regressors, anchors[n, 0])
 
 
 @parallel(cost=100)

@@ -3,69 +3,80 @@
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, least, most, pad_row, repeat, spelled, vectors
+
+
+@spelled
+def _mix_row(out: Memory, y: Value, cols: Value, image: Memory, index: Memory, weight: Memory, taps: Value) -> None:
+    for x in vectors(cols):
+        total = Sum()
+        with repeat(taps) as tap:
+            total.add(weight[y * taps + tap] * image.vector(index[y * taps + tap] * cols + x))
+        out[y * cols + x] = total.value
 
 
 @parallel(cost=1)
 def mix_rows(start: int, stop: int, out: np.ndarray, image: np.ndarray, index: np.ndarray, weight: np.ndarray) -> None:
     """out[y] = sum over t of weight[y, t] * image[index[y, t]]."""
     for y in range(start, stop):
-        line = out[y]
-        for x in range(len(line)):
-            line[x] = 0
-        for tap in range(index.shape[1]):
-            source, factor = image[index[y, tap]], weight[y, tap]
-            for x in range(len(line)):
-                line[x] += factor * source[x]
+        _mix_row(out, y, out.shape[1], image, index, weight, index.shape[1])
 
 
 @parallel(cost=1)
 def transpose(start: int, stop: int, out: np.ndarray, image: np.ndarray) -> None:
     """out = image.T, in blocks that stay in the cache, so that columns can be mixed as rows."""
     for left in range(0, out.shape[1], 64):
-        block = image[left : left + 64]
         for y in range(start, stop):
-            line = out[y, left : left + 64]
-            for x in range(len(line)):
-                line[x] = block[x, y]
+            for x in range(left, min(left + 64, out.shape[1])):
+                out[np.uintp(y), np.uintp(x)] = image[np.uintp(x), np.uintp(y)]
 
 
-@parallel(cost=1.5)
+@spelled
+def _filter_row(out: Memory, y: Value, cols: Value, image: Memory, profile: Memory, line: Memory) -> None:
+    reach, last = profile.size / 2, image.size / cols - 1
+    first = reach + LANES
+    for x in vectors(cols):
+        total = Sum()
+        total.set(profile[reach] * image.vector(y * cols + x))
+        with repeat(reach) as tap:
+            above, below = most(y - tap - 1, 0) * cols, least(y + tap + 1, last) * cols
+            total.add(profile[reach + tap + 1] * (image.vector(above + x) + image.vector(below + x)))
+        line[first + x] = total.value
+    with repeat(reach, LANES) as x:
+        line[reach - x], line[first + cols + x] = line[first], line[first + cols - 1]
+    for x in vectors(cols):
+        total = Sum()
+        total.set(profile[reach] * line.vector(first + x))
+        with repeat(reach) as tap:
+            total.add(profile[reach + tap + 1] * (line.vector(first + x - tap - 1) + line.vector(first + x + tap + 1)))
+        out[y * cols + x] = total.value
+
+
+@parallel(cost=1)
 def filter_both_ways(start: int, stop: int, out: np.ndarray, image: np.ndarray, profile: np.ndarray) -> None:
     """out = `image` filtered down and across by a symmetric profile of odd length, with its edge pixels repeated."""
-    rows, cols = image.shape
-    reach = len(profile) // 2
-    line = np.empty(cols + 2 * reach, np.float32)
-    for y in range(start, stop):
-        for x in range(cols):
-            line[np.uintp(reach + x)], out[y, x] = profile[reach] * image[y, x], 0
-        for tap in range(1, reach + 1):
-            above, below, factor = max(y - tap, 0), min(y + tap, rows - 1), profile[reach + tap]
-            for x in range(cols):
-                line[np.uintp(reach + x)] += factor * (image[above, x] + image[below, x])
-        for x in range(reach):
-            line[x], line[reach + cols + x] = line[reach], line[reach + cols - 1]
-        for tap in range(len(profile)):
-            factor = profile[tap]
-            for x in range(cols):
-                out[y, x] += factor * line[np.uintp(x + tap)]
+    line = np.empty(image.shape[1] + len(profile) + 2 * LANES, np.float32)
+    for y in range(start, stop if out.size else 0):
+        _filter_row(out, y, image.shape[1], image, profile, line)
+
+
+@spelled
+def _enlarge_row(out: Memory, y: Value, cols: Value, image: Memory, weight: Memory, line: Memory) -> None:
+    scale, mixed = weight.size / 5, cols + 3 * LANES
+    pad_row(line, LANES, image, y * cols, cols, (image[y * cols], image[y * cols + cols - 1]))
+    with repeat(scale) as phase:
+        for x in vectors(cols):
+            line[mixed + x] = sum(weight[5 * phase + tap] * line.vector(x + (LANES + tap - 2)) for tap in range(5))
+        with repeat(cols) as x:
+            out.put((y * cols + x) * scale + phase, line[mixed + x])
 
 
 @parallel(cost=0.6)
 def enlarge_across(start: int, stop: int, out: np.ndarray, image: np.ndarray, weight: np.ndarray) -> None:
     """out[y, scale * x + p] = the sum over t of weight[p, t] * image[y, x + t - 2], with the edge pixels repeated."""
-    cols, scale = image.shape[1], len(weight)
-    line, mixed = np.empty(cols + 4, np.float32), np.empty(cols, np.float32)
+    line = np.empty(2 * image.shape[1] + 3 * LANES, np.float32)
     for y in range(start, stop):
-        for x in range(cols):
-            line[x + 2] = image[y, x]
-        line[0] = line[1] = line[2]
-        line[cols + 2] = line[cols + 3] = line[cols + 1]
-        for phase in range(scale):
-            a, b, c, d, e = weight[phase, 0], weight[phase, 1], weight[phase, 2], weight[phase, 3], weight[phase, 4]
-            for x in range(cols):
-                mixed[x] = a * line[x] + b * line[x + 1] + c * line[x + 2] + d * line[x + 3] + e * line[x + 4]
-            for x in range(cols):
-                out[y, np.uintp(scale * x + phase)] = mixed[x]
+        _enlarge_row(out, y, image.shape[1], image, weight, line)
 
 
 @parallel(cost=8)

@@ -12,7 +12,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -35,8 +35,19 @@ SMALLEST_BAND_NS = 100_000  # waking a thread costs tens of microseconds, so les
 
 @dataclass(frozen=True)
 class _Team:
-    size: int
+    """The threads of a `threads` block; or an even share of a `parent`'s, which grows as the `sharers` finish."""
+
+    most: int
     pool: ThreadPoolExecutor | None
+    parent: _Team | None = None
+    sharers: Sized = ()
+
+    @property
+    def size(self) -> int:
+        return max(1, self.parent.size // max(1, len(self.sharers))) if self.parent else self.most
+
+    def among(self, sharers: Sized) -> _Team:
+        return _Team(self.most, self.pool, self, sharers)
 
 
 _ALONE = _Team(1, None)
@@ -109,15 +120,16 @@ def parallel_map(function: Callable[[Item], Value], items: Sequence[Item]) -> li
     workers = min(team.size, len(items))
     if team.pool is None or workers <= 1:
         return [function(item) for item in items]
-    share, waiting, results = _Team(team.size // workers, team.pool), deque(enumerate(items)), {}
+    busy, waiting, results = [*range(workers)], deque(enumerate(items)), {}
 
     def work() -> None:
-        with _joined(share):
+        with _joined(team.among(busy)):
             try:
                 for index, item in _drain(waiting):
                     results[index] = function(item)
             finally:
                 waiting.clear()
+                busy.pop()
 
     helpers = [team.pool.submit(work) for _ in range(workers - 1)]
     try:
@@ -140,21 +152,33 @@ def ordered_map(function: Callable[[Item], Value], items: Iterable[Item], ahead:
         yield from map(function, source)
         return
     first = list(itertools.islice(source, ahead or 2 * team.size))
-    share = _Team(max(1, team.size // max(1, len(first))), team.pool)
+    unfinished: list[None] = [None] * len(first)
 
     def work(item: Item) -> Value:
-        with _joined(share):
-            return function(item)
+        with _joined(team.among(unfinished)):
+            try:
+                return function(item)
+            finally:
+                unfinished.pop()
 
     pending: deque[Future[Value]] = deque(team.pool.submit(work, item) for item in first)
     del first
     try:
         while pending:
             pending[0].exception()
-            pending.extend(team.pool.submit(work, item) for item in itertools.islice(source, 1))
+            for item in itertools.islice(source, 1):
+                unfinished.append(None)
+                pending.append(team.pool.submit(work, item))
             yield pending.popleft().result()
     finally:
         wait([future for future in pending if not future.cancel()])
+
+
+class cached_property(functools.cached_property[Value]):
+    """As in Python 3.12. Before that, one lock for all instances lets only one thread compute at a time."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 @contextmanager

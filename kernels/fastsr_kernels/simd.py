@@ -60,6 +60,10 @@ class Value:
         """The sum of the lanes."""
         return Value(_call(f"vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(0), self.code, flags=("reassoc", "nsz")))
 
+    def largest(self) -> Value:
+        """The largest of the lanes, of which none is NaN."""
+        return Value(_call(f"vector.reduce.fmax.v{LANES}f32", _FLOAT, self.code, flags=("nnan", "nsz")))
+
     def real(self) -> Value:
         """Of complex numbers, as `imag` and `times` are: the real part, in both lanes of each."""
         return self.shuffled([lane & ~1 for lane in range(LANES)])
@@ -85,7 +89,8 @@ class Memory:
         self._data, self.size = data, size
 
     def __getitem__(self, at: Any) -> Value:
-        return Value(_builder.get().load(self._place(at)))
+        code = _builder.get().load(self._place(at))
+        return Value(_builder.get().sext(code, cgutils.intp_t) if code.type == _LANE else code)
 
     def vector(self, at: Any, lanes: int = LANES) -> Value:
         builder, kind = _builder.get(), ir.VectorType(_FLOAT, lanes)
@@ -133,8 +138,11 @@ class Sum:
     def value(self) -> Value:
         return Value(_builder.get().load(self._place))
 
+    def set(self, value: Any) -> None:
+        _builder.get().store(_widened(_code(value), _VECTOR), self._place)
+
     def add(self, term: Value) -> None:
-        _builder.get().store((self.value + term).code, self._place)
+        self.set(self.value + term)
 
 
 @contextmanager
@@ -157,16 +165,15 @@ def vectors(count: Value) -> Iterator[Value]:
 
 @contextmanager
 def when(condition: Value) -> Iterator[None]:
-    """Run the block if an integer is above 0."""
-    with _builder.get().if_then(_builder.get().icmp_signed(">", condition.code, _code(0))):
+    """Run the block if a number is above 0."""
+    with _builder.get().if_then(_above(*_alike(condition, 0))):
         yield
 
 
 def where_above(first: Any, second: Any, chosen: Any, otherwise: Any) -> Value:
     """`chosen` where first > second."""
-    builder, pair = _builder.get(), _alike(first, second)
-    above = (builder.icmp_signed if pair[0].type == cgutils.intp_t else builder.fcmp_ordered)(">", *pair)
-    return Value(builder.select(above, *_alike(Value(pair[0]), chosen, otherwise)[1:]))
+    pair = _alike(first, second)
+    return Value(_builder.get().select(_above(*pair), *_alike(Value(pair[0]), chosen, otherwise)[1:]))
 
 
 def most(first: Any, second: Any) -> Value:
@@ -203,6 +210,9 @@ def spelled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def typed(_: Any, *kinds: Any) -> Any:
+        for kind in (kind for kind in kinds if isinstance(kind, types.Array)):
+            if kind.layout != "C" or kind.dtype in (types.float64, types.complex128):
+                raise TypeError(f"{function.__name__} takes contiguous arrays of single precision, not {kind}")
         return returned(*map(types.unliteral, kinds)), generate
 
     # Numba reads the arguments' names, after one for its context.
@@ -211,11 +221,30 @@ def spelled(function: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(typed)
 
 
+def pad_row(line: Memory, at: Any, image: Memory, origin: Value, cols: Value, ends: Sequence[Any]) -> None:
+    """Copy a row to `line` from `at` on, with a vector of one of `ends` before it, and of the other after it."""
+    line[at - LANES] = ends[0]
+    for x in vectors(cols):
+        line[at + x] = image.vector(origin + x)
+    line[at + cols] = ends[1]
+
+
+@spelled
+def copy(target: Memory, source: Memory) -> None:
+    for x in vectors(source.size):
+        target[x] = source.vector(x)
+
+
 @spelled
 def clear(out: Memory, start: Value, stop: Value) -> None:
     """Zero whole vectors."""
     with repeat(stop - start, LANES) as x:
         out[start + x] = 0
+
+
+def _above(first: Any, second: Any) -> Any:
+    builder = _builder.get()
+    return (builder.icmp_signed if first.type == cgutils.intp_t else builder.fcmp_ordered)(">", first, second)
 
 
 def _call(name: str, kind: Any, *codes: Any, flags: Sequence[str] = ()) -> Any:

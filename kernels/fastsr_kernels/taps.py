@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastsr_kernels.runtime import compiled
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, clear, copy, least, most, repeat, spelled, vectors, when
 
 
 @compiled
@@ -32,6 +33,43 @@ def project_simplex(values: np.ndarray) -> None:
         values[index] = max(values[index] - level, 0)
 
 
+def _pitch(side: Value) -> Value:
+    """The slopes' rows are whole vectors."""
+    return (side + (LANES - 1)) / LANES * LANES
+
+
+@spelled
+def _add_column(slope: Memory, lags: Memory, side: Value, y: Value, x: Value, factor: Value) -> None:
+    """slope += `factor` times the Toeplitz matrix's column for one tap. It reads up to a vector past the lags."""
+    with repeat(side) as row, repeat(_pitch(side), LANES) as col:
+        at, lag = row * _pitch(side) + col, (side - 1 - y + row) * (2 * side - 1) + side - 1 - x + col
+        slope[at] = slope.vector(at) + factor * lags.vector(lag)
+
+
+@spelled
+def _begin(
+    slope: Memory, lags: Memory, side: Value, kernel: Memory, downhill: Memory, prior: Memory, price: Memory
+) -> Value:
+    """Turn T `kernel` into the slopes of the whole cost, and add the prior to the lags. Returns the largest tap."""
+    top, peak = Sum(), Sum()
+    top.set(-1e30)
+    with repeat(side) as y, repeat(side) as x:
+        top.set(most(slope[y * _pitch(side) + x] + downhill[y * side + x], top.value))
+        peak.set(most(kernel[y * side + x], peak.value))
+    with repeat(side) as y:
+        for x in vectors(side):
+            slope[y * _pitch(side) + x] = abs(top.value) * price.vector(y * side + x) - downhill.vector(y * side + x)
+    with repeat(3) as down, repeat(3) as across:
+        factor, rows, cols = prior[3 * down + across], *(side - (d - 1) * (d - 1) for d in (down, across))
+        with when(least(rows, cols)):
+            lag = (side - 2 + down) * (2 * side - 1) + side - 2 + across
+            lags.put(lag, lags[lag] + factor)
+        with repeat(rows) as y, repeat(cols) as x:
+            at = (y + most(1 - down, 0)) * _pitch(side) + x + most(1 - across, 0)
+            slope.put(at, slope[at] + factor * kernel[(y + most(down - 1, 0)) * side + x + most(across - 1, 0)])
+    return peak.value.largest()
+
+
 @compiled
 def descend_nonnegative(
     kernel: np.ndarray, lags: np.ndarray, downhill: np.ndarray, prior: np.ndarray, price: np.ndarray, sweeps: int
@@ -41,38 +79,24 @@ def descend_nonnegative(
     T is the Toeplitz matrix with the given lags, (2 side - 1)² of them, and P the one with the 3 × 3 lags `prior`.
     b is T `kernel` + `downhill`. A tap that would hardly move stays, and costs nothing.
     """
-    side, width = len(kernel), lags.shape[1]
-    flat, centre = lags.ravel(), (side - 1) * (width + 1)
-    span, rim = centre + 1, width + 1  # the slopes share the lags' row length, so that an update is one contiguous run
-    padded, top = np.zeros(span + 2 * rim, np.float32), np.float32(-np.inf)
-    slope, step = padded[rim:], np.float32(1.4) / (flat[centre] + prior[1, 1])
-    runs, length = (1, span) if side < 40 else (side, side)  # a long row is worth a run of its own
-    least = np.float32(0)
-    for y in range(side):
-        for x in range(side):
-            least = max(least, np.float32(1e-3) * kernel[y, x])
-    for sweep in range(sweeps + 1):
-        if sweep == 1:  # so far the slopes are T `kernel`
-            for y in range(side):
-                for x in range(side):
-                    top = max(top, slope[y * width + x] + downhill[y, x])
-            for y in range(side):
-                for x in range(side):
-                    total = abs(top) * price[y, x] - downhill[y, x]
-                    for row in range(max(y - 1, 0), min(y + 2, side)):
-                        for col in range(max(x - 1, 0), min(x + 2, side)):
-                            total += prior[row - y + 1, col - x + 1] * kernel[row, col]
-                    slope[y * width + x] = total
+    side, smallest = len(kernel), np.float32(0)
+    pitch, step = (side + LANES - 1) // LANES * LANES, np.float32(1.4) / (lags[side - 1, side - 1] + prior[1, 1])
+    slope, matrix = np.empty(side * pitch, np.float32), np.empty(lags.size + LANES, np.float32)
+    clear(slope, 0, side * pitch)
+    clear(matrix, lags.size, lags.size + LANES)
+    copy(matrix, lags)
+    for sweep in range(sweeps + 1):  # the first only sums up T `kernel`
+        if sweep == 1:
+            smallest = np.float32(1e-3) * _begin(slope, matrix, side, kernel, downhill, prior, price)
         for y in range(side):
             for x in range(side):
-                place, change = y * width + x, kernel[y, x]
+                change = tap = kernel[y, x]
                 if sweep:
-                    change = max(-step * slope[place], -change)
-                    change *= abs(change) > least or change == -kernel[y, x]
-                    kernel[y, x] += change
-                if change != 0:
-                    for first in range(0, runs * width, width):
-                        for index in range(length):
-                            slope[np.uintp(first + index)] += change * flat[np.uintp(centre - place + first + index)]
-                    for near in range(9 if sweep else 0):
-                        padded[place + near // 3 * width + near % 3] += change * prior[near // 3, near % 3]
+                    change = -step * slope[y * pitch + x]
+                    if change <= -tap:
+                        change = -tap
+                    elif abs(change) <= smallest:
+                        continue
+                    kernel[y, x] = tap + change
+                if change:
+                    _add_column(slope, matrix, side, y, x, change)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastsr_kernels.plans import execute
-from fastsr_kernels.runtime import compiled
+from fastsr_kernels.runtime import compiled, inner
 from fastsr_kernels.simd import CONJUGATE, LANES, SWAPPED, Memory, Value, repeat, spelled
 
 STRIP = LANES // 2  # complex numbers in a vector
@@ -81,7 +81,7 @@ def run_pass(fft: Transform, which: int, start: int, stop: int) -> None:
                 scratch[y * across], scratch[y * across + half] = sums.real + sums.imag, sums.real - sums.imag
 
 
-@compiled
+@inner
 def forward(fft: Transform) -> None:
     """Transform `source` into `spectrum`, without normalising."""
     first = np.intp(0)  # a literal would compile the callee once more
@@ -89,7 +89,7 @@ def forward(fft: Transform) -> None:
     run_pass(fft, first + COLUMNS_FORWARD, first, (len(fft.spectrum) + STRIP - 1) // STRIP)
 
 
-@compiled
+@inner
 def inverse(fft: Transform, reach: int) -> None:
     """Transform `spectrum` into at least the rows of `image` within `reach` of row 0, without normalising."""
     first, strips = np.intp(0), (len(fft.image) + STRIP - 1) // STRIP

@@ -1,14 +1,13 @@
 """The compiled image step, against what its normal equations must say."""
 
-from contextlib import ExitStack
-
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from fastsr.estimate.crop import Crop
-from fastsr.estimate.robust.level import RobustLevel
+from fastsr.estimate.robust.level import RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
+from fastsr_kernels.runtime import threads
 from naive.loops import toeplitz
 from naive.scenes import discs, gaussian, kernel_error, trail
 
@@ -17,11 +16,8 @@ BLURRED = ndimage.convolve(discs((160, 160)), KERNEL).astype(np.float32)
 
 
 def examined(kernel, picture=BLURRED, gain=1):
-    with ExitStack() as stack:
-        crop = Crop(picture * np.float32(gain), np.ones(picture.shape, bool), None, None)
-        return RobustLevel(stack, crop, Stage(1, 0, 13, 1), gain / 255).examine(
-            np.ascontiguousarray(kernel, np.float32)
-        )
+    crop = Crop(picture * np.float32(gain), np.ones(picture.shape, bool), None, None)
+    return examine_levels([RobustLevel(crop, Stage(1, 0, 13, 1), gain / 255)], np.ascontiguousarray(kernel, np.float32))
 
 
 @pytest.mark.parametrize("edges", range(3))
@@ -39,3 +35,9 @@ def test_it_ignores_the_units_and_follows_a_transposition():
     plain, other = examined(KERNEL), examined(KERNEL.T, BLURRED.T.copy(), 64)
     np.testing.assert_allclose(other.grams.swapaxes(1, 2), plain.grams, atol=0.03 * plain.grams.max())
     assert other.noise == pytest.approx(plain.noise, rel=0.01)
+
+
+def test_halves_on_two_threads_give_the_same_as_the_whole():
+    with threads(2):
+        halved = examined(KERNEL)
+    np.testing.assert_equal(vars(halved), vars(examined(KERNEL)))

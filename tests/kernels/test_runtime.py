@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -18,12 +19,32 @@ def test_parallel_map_keeps_the_order_and_runs_side_by_side():
         assert runtime.parallel_map(square, range(6)) == [0, 1, 4, 9, 16, 25]
 
 
+def test_a_task_takes_over_the_threads_of_those_that_have_finished():
+    meeting = threading.Barrier(2, timeout=20)
+
+    def task(lasting):
+        shared = runtime.thread_count()
+        meeting.wait()
+        while lasting and runtime.thread_count() < 4:
+            assert time.monotonic() < deadline
+        return shared
+
+    for run in (runtime.parallel_map, runtime.ordered_map):
+        with runtime.threads(4):
+            deadline = time.monotonic() + 20
+            assert list(run(task, [False, True])) == [2, 2]
+
+
 def test_nested_maps_share_the_threads():
-    def inner(_):
-        return runtime.thread_count(), runtime.parallel_map(lambda _: runtime.thread_count(), range(3))
+    meeting = threading.Barrier(4, timeout=20)
+
+    def innermost(_):
+        count = runtime.thread_count()
+        meeting.wait()
+        return count
 
     with runtime.threads(4):
-        assert runtime.parallel_map(inner, range(2)) == [(2, [1, 1, 1])] * 2
+        assert runtime.parallel_map(lambda _: runtime.parallel_map(innermost, range(2)), range(2)) == [[1, 1]] * 2
         assert runtime.thread_count() == 4
     assert runtime.thread_count() == 1
 

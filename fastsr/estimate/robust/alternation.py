@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from fastsr.estimate.crop import Crop
 from fastsr.estimate.robust.blend import Candidates, blend, fit_candidates
-from fastsr.estimate.robust.level import Prior, RobustLevel
+from fastsr.estimate.robust.level import Prior, RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
 from fastsr.estimate.shaping import recentred, regridded, width
 from fastsr.model.camera import Camera
@@ -46,15 +44,27 @@ class Hypothesis:
 
 
 def refine(
-    crops: Sequence[Crop], noise: float, start: Hypothesis, stage: Stage, steps: int, network: Network
+    crops: Sequence[Crop],
+    noise: float,
+    start: Hypothesis,
+    stage: Stage,
+    steps: int,
+    network: Network,
+    settled: float = 0.0,
 ) -> Iterator[tuple[Hypothesis, Candidates]]:
-    """Yield the hypothesis after each alternation on one level, with what it was made from."""
+    """Yield the hypothesis after each alternation on one level, with what it was made from.
+
+    It stops early after a step, not the first, that moves less than `settled` of the kernel's mass.
+    """
     kernel = regridded(start.kernel, stage.zoom / start.zoom, stage.side)
-    with ExitStack() as stack:
-        levels = parallel_map(lambda crop: RobustLevel(stack, crop, stage, noise, start.prior), crops)
-        for step in range(steps):
-            evidence = parallel_map(partial(RobustLevel.examine, kernel=kernel), levels)
-            given = fit_candidates(evidence, kernel, stage, step)
-            kernel, loss = blend(network, given, 4 if (stage.depth, step) == (0, steps - 1) and step else 2)
-            kernel = recentred(kernel)
-            yield replace(start, kernel=kernel, zoom=stage.zoom, loss=loss), given
+    levels = parallel_map(lambda crop: RobustLevel(crop, stage, noise, start.prior), crops)
+    for step in range(steps):
+        given = fit_candidates(examine_levels(levels, kernel), kernel, stage, step)
+        moved, loss = blend(network, given, 4 if (stage.depth, step) == (0, steps - 1) and step else 2)
+        done = 0 < step < steps - 1 and np.abs(moved - kernel).sum() < settled
+        if done and not stage.depth:
+            moved, loss = blend(network, given, 4)
+        kernel = recentred(moved)
+        yield replace(start, kernel=kernel, zoom=stage.zoom, loss=loss), given
+        if done:
+            return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,15 +40,13 @@ def blender() -> Network:
     return Network.named("blend", shipped("blend"))
 
 
-def fit_candidates(evidence: Sequence[Evidence], kernel: np.ndarray, stage: Stage, step: int) -> Candidates:
-    """Sum the equations of all crops, solve them, and lay out the results."""
+def fit_candidates(evidence: Evidence, kernel: np.ndarray, stage: Stage, step: int) -> Candidates:
+    """Solve the equations, and lay out the results."""
     side, middle = len(kernel), np.s_[len(kernel) // 2 : -(len(kernel) // 2)]
     near = smooth(kernel, np.array([0.1, 0.25, 0.3, 0.25, 0.1]))
     price = 0.005 + 0.04 / (1 + near / (0.02 * near.max()))  # a reweighted ℓ1 norm: taps far from the rest pay most
-    grams, slopes = (np.sum(parts, 0) for parts in zip(*((each.grams, each.slopes) for each in evidence), strict=True))
-    energies = grams[:, side - 1, side - 1] + 1
-    grams /= energies[:, None, None]
-    texture, slopes = slopes[-1] / len(evidence), slopes[:-1] / energies[:, None, None]
+    energies = evidence.grams[:, side - 1, side - 1] + 1
+    grams, slopes = evidence.grams / energies[:, None, None], evidence.slopes / energies[:, None, None]
     candidates = np.repeat(kernel[None], CANDIDATES, 0)
 
     def solve(index: int) -> None:
@@ -60,10 +58,10 @@ def fit_candidates(evidence: Sequence[Evidence], kernel: np.ndarray, stage: Stag
     candidates /= masses[:, None, None]
     peak, patterns = candidates.max((1, 2)).mean(), grams[:, middle, middle]
     taps = candidates / peak
-    pulls = np.tanh(np.array([*slopes, texture / 2]) * (4 / peak))
+    pulls = np.tanh(np.array([*slopes, evidence.texture / 2]) * (4 / peak))
     maps = np.concatenate([taps, taps / (taps + 0.04), 2 * pulls, patterns, np.ones_like(taps[:1])])
 
-    noise = min(max(sum(each.noise for each in evidence) / len(evidence), 0.01), 2)
+    noise = min(max(evidence.noise, 0.01), 2)
     gaps = np.abs(candidates[[0, 0, 0, 1, 2]] - candidates[[1, 2, 3, 2, 3]]).sum((1, 2)) + 0.02
     state = np.concatenate(
         [

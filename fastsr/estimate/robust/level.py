@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,9 +14,10 @@ from fastsr.estimate.robust.pyramid import Stage
 from fastsr.model.borders import faded
 from fastsr.model.geometry import resize, sampling_offset, smooth
 from fastsr.model.operators import advance, laplacian
-from fastsr_kernels.examination import Level, examine
+from fastsr_kernels.examination import CARTOON, LIKENESS, Level, examine
 from fastsr_kernels.fourier import Shape, borrow, fast_side
 from fastsr_kernels.gradients import gradient
+from fastsr_kernels.runtime import parallel_map, thread_count
 
 # What is sparse in the sharp image besides its edges: nothing, lights on a dark ground, or print on a light one.
 Prior = Literal["edges", "lights", "print"]
@@ -26,25 +27,25 @@ GROUND_SIDE = 5  # every patch this wide holds a pixel of the ground (Wen, Ying,
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What one crop says. For each of three sets of edges, eq. 12's Toeplitz lags and its way downhill.
+    """What the crops say. For each of three sets of edges, eq. 12's Toeplitz lags and its way downhill, summed.
 
-    The last of `slopes` is the change that the crop's texture asks of the kernel.
+    `texture` is the mean change that their textures ask of the kernel, and `noise` is relative to their gradients.
     """
 
     grams: np.ndarray
     slopes: np.ndarray
+    texture: np.ndarray
     noise: float
 
 
 class RobustLevel:
     """One crop at one stage of the pyramid, on a periodic grid."""
 
-    def __init__(self, stack: ExitStack, crop: Crop, stage: Stage, noise: float, prior: Prior = "edges") -> None:
+    def __init__(self, crop: Crop, stage: Stage, noise: float, prior: Prior = "edges") -> None:
         step = stage.decimation
         zoom = stage.zoom / step
         picture = crop.at(zoom)
         shape = tuple(fast_side(side + (stage.side // 2 + 3) // step, step) for side in picture.shape)
-        self.small, self.fft = (stack.enter_context(borrow((shape[0] * n, shape[1] * n))) for n in (1, step))
         plane, frame = faded(picture, shape), np.s_[: picture.shape[0], : picture.shape[1]]
         slopes, trust = np.empty((2, *shape), np.float32), np.zeros(shape, np.float32)
         gradient(plane, slopes)
@@ -71,14 +72,33 @@ class RobustLevel:
         if step > 1:
             weights, ground = (planes.repeat(step, -2).repeat(step, -1) for planes in (weights, ground))
         area = step**2 * float(trust.sum()) + 1
-        self.level = Level(self.small.analyse(plane), least, most, *_spectra(shape, step), weights, ground, area)
+        with borrow(shape) as small:
+            self.level = Level(small.analyse(plane), least, most, *_spectra(shape, step), weights, ground, area)
 
-    def examine(self, kernel: np.ndarray) -> Evidence:
-        """Deconvolve by `kernel`, linearly and then under the ℓ0 prior, and compare the results with the picture."""
-        side, transforms = len(kernel), (self.fft.transform, self.small.transform)
-        grams, slopes = np.empty((3, 2 * side - 1, 2 * side - 1), np.float32), np.empty((4, side, side), np.float32)
-        unit = examine(*transforms, self.level, kernel, self.noise, self.penalty, self.cut, grams, slopes)
-        return Evidence(grams, slopes, self.noise / unit)
+
+def examine_levels(levels: Sequence[RobustLevel], kernel: np.ndarray) -> Evidence:
+    """Deconvolve each by `kernel`, linearly and then under the ℓ0 prior, and compare the results with its picture.
+
+    Levels that would leave threads idle are examined in halves, which changes no result.
+    """
+    side, count, given = len(kernel), len(levels), [each.level for each in levels]
+    grams, slopes = np.empty((count, 3, 2 * side - 1, 2 * side - 1), "f4"), np.empty((count, 4, side, side), "f4")
+    noises = np.empty(count)
+
+    def run(task: tuple[int, int]) -> None:
+        (index, halves), own, level = task, levels[task[0]], given[task[0]]
+        with borrow(level.ground.shape) as fft, borrow(level.least.shape) as small:
+            numbers, outputs = (own.noise, own.penalty, own.cut, halves), (grams[index], slopes[index])
+            noises[index] = own.noise / examine(fft.transform, small.transform, level, kernel, *numbers, *outputs)
+            if halves & LIKENESS:
+                own.level = level._replace(observed=small.spectrum.copy())
+
+    threads = thread_count()
+    whole = count - count % threads if 2 * (count % threads) <= threads else count
+    halved = [(index, half) for index in range(whole, count) for half in (LIKENESS, CARTOON)]
+    parallel_map(run, [*((index, CARTOON | LIKENESS) for index in range(whole)), *halved])
+    sums = slopes.sum(0)
+    return Evidence(grams.sum(0), sums[:-1], sums[-1] / count, float(noises.mean()))
 
 
 @functools.lru_cache(maxsize=8)
