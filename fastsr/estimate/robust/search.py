@@ -37,6 +37,7 @@ SCOUTS: tuple[tuple[Prior, int], ...] = (
     ("print", 45),
     ("print", 91),
 )
+SETTLED = 0.15  # of the kernel; a level ends when all of its steps, at the present pace, would move less
 FOLLOWED = 2  # scouts that are refined
 LARGEST_AREA = 250  # taps; a finer level can add nothing to a kernel that would cover more
 JUDGED_LENGTH = 40  # hypotheses are scored on the finest grid on which none is longer than this
@@ -72,12 +73,13 @@ class Search:
     def run(self) -> tuple[Hypothesis, Score]:
         """Each round sets new hypotheses against the best so far."""
         sharp, (best,) = self.focused(), self._round([lambda: self.fresh(USUAL_EXTENT, 8)])
+        usual = best
         left, blurred = (each.regret for each in self.compared([best, sharp], self.finest))
         if left > SCOUTING and blurred > BLURRED:
             scouts = self._promising(best, self._round(self._scouts()))
             best = self._best([best, *self._round([partial(self._followed, scout) for scout in scouts])])
         if min(self._score(best).regret - 0.15 * max(self._score(best).gain, 0), blurred) > DOUBT:
-            best = self._best([best, *self._round(self._restarts(best))])
+            best = self._best([best, *self._round(self._restarts(best, scouted=best is not usual))])
         if blurred > SHARP_MARGIN or self.finest > 1:
             best = self._best([best, *self._round(self._refinements(best))])
         verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
@@ -130,13 +132,21 @@ class Search:
                 scout = self._climb([stage], scout)
         return scout
 
-    def _restarts(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
-        """Ways out of a false minimum: less room, half of the picture, and a half turn, which changes only phase."""
+    def _restarts(self, best: Hypothesis, scouted: bool) -> list[Callable[[], Hypothesis]]:
+        """Ways out of a false minimum: less room, half of the picture, and a half turn, which changes only phase.
+
+        A short blur has no shape to get wrong. A scout's find is past the reach of the halves, and if good, is final.
+        """
+        if scouted and self._score(best).merit > 0:
+            return []
+        narrow: Callable[[], Hypothesis] = partial(self.fresh, 13, 9)
+        if best.length < TONELESS:
+            return [narrow]
         turned = replace(best, kernel=best.kernel[::-1, ::-1])
         again = stages(self.finest, round(len(best.kernel) * self.finest / best.zoom), 13)
         again = [stage for stage in again if stage.zoom <= best.zoom] or again[:1]
-        halves = [lambda half=half: self._from_half(half) for half in (0, 1)]
-        return [lambda: self.fresh(13, 9), *halves, *[lambda: self._climb(again, turned)] * (best.length < 45)]
+        halves = [lambda half=half: self._from_half(half) for half in (0, 1) if not scouted]
+        return [*[lambda: self._climb(again, turned)] * (best.length < 45), *halves, narrow]
 
     def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
         """For a slight blur, a camera that sharpens. Otherwise more steps: in the other tone, and in doubt its own."""
@@ -179,7 +189,9 @@ class Search:
         steps = min(steps or self.preset.alternations, self.preset.alternations)
         for stage in plan:
             chosen = crops or self.scene.crops(found.camera.tone, stage.zoom, stage.side)
-            *_, (found, _) = refine(chosen, self.scene.statistics.noise, found, stage, steps, blender())
+            *_, (found, _) = refine(
+                chosen, self.scene.statistics.noise, found, stage, steps, blender(), SETTLED / steps
+            )
         return found
 
     def _round(self, makers: Sequence[Callable[[], Hypothesis]]) -> list[Hypothesis]:
