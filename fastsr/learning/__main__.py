@@ -1,7 +1,7 @@
 """Train the shipped networks from a folder of sharp photos.
 
-With no network named, it trains all three in the order in which they depend on each other: the blender, the unrolled
-solver, and the score, which learns from what the other two do.
+With no network named, it trains all four in the order in which they depend on each other: the blender, the unrolled
+solver, its compact copy, and the score, which learns from what the others do.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from fastsr.data import training_photos
 from fastsr.io.atomic import staged
 from fastsr.learning.blender import blend_losses, blender
 from fastsr.learning.cases import draw_case
+from fastsr.learning.compact import compact, compact_losses
 from fastsr.learning.fit import fit
 from fastsr.learning.layers import Layers
 from fastsr.learning.patches import BLURS, Patches
@@ -30,7 +31,7 @@ from fastsr.learning.trials import play
 from fastsr.learning.unrolled import Unrolled, unrolled_losses
 from fastsr.model import network
 
-NETWORKS = ("blend", "unrolled", "score")
+NETWORKS = ("blend", "unrolled", "compact", "score")
 RATE = 2.5e-3
 log = logging.getLogger("fastsr.learning")
 
@@ -45,11 +46,13 @@ def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None)
 
         fit(model, itertools.islice(losses, updates), share * minutes, RATE, save)
 
+    blurs = min(BLURS, int(60 * minutes) + 1)
     if name == "blend":
         fitted(layers := blender(), blend_losses(layers, pictures))
     elif name == "unrolled":
-        patches = Patches(pictures, min(BLURS, int(60 * minutes) + 1))
-        fitted(unrolled := Unrolled(), unrolled_losses(unrolled, patches))
+        fitted(unrolled := Unrolled(), unrolled_losses(unrolled, Patches(pictures, blurs)))
+    elif name == "compact":
+        fitted(small := compact(), compact_losses(small, pictures, blurs))
     else:
         end, contests = time.monotonic() + 30 * minutes, play(draw_case(pictures), pictures.rng)
         while time.monotonic() < end:

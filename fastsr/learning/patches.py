@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from fastsr.learning.scenes import Rng, between
 from fastsr.learning.training_set import TrainingSet, draw_camera, slope
 from fastsr.model.operators import decimated, laplacian, squared, transfer
 from fastsr.pixels import noise
-from fastsr.solvers.problem import Problem, passed_contrast
+from fastsr.solvers.problem import Problem, passed_contrast, spread
 from fastsr_kernels.fourier import borrow
 
 CELLS = 48  # a patch's side, in the network's cells
@@ -45,14 +46,19 @@ class Patch:
 
 
 class Patches:
-    def __init__(self, pictures: TrainingSet, blurs: int = BLURS) -> None:
-        self.pictures, self.rng = pictures, pictures.rng
-        self.blurs = {scale: [_blur(self.rng, scale) for _ in range(blurs)] for scale in (1, 2, 3, 4)}
+    """Patches at each of `scales`, under `blurs` kernels whose estimates have less than the `widest` spread."""
 
-    def draw(self, scale: int, light: bool) -> Patch:
-        """A patch, and what a survey of its whole picture would say of it, errors included."""
+    def __init__(
+        self, pictures: TrainingSet, blurs: int = BLURS, scales: Sequence[int] = (1, 2, 3, 4), widest: float = math.inf
+    ) -> None:
+        self.pictures, self.rng = pictures, pictures.rng
+        self.blurs = {scale: [_blur(self.rng, scale, widest) for _ in range(blurs)] for scale in scales}
+
+    def draw(self, scale: int, light: bool, blind: bool = False) -> Patch:
+        """A patch, and what a survey of its whole picture would say of it. It may be `blind` even if not asked."""
         rng, side = self.rng, CELLS * max(scale, 2)
-        blur, blind = self.blurs[scale][rng.integers(len(self.blurs[scale]))], rng.random() < (0.75 if light else 0.42)
+        blur = self.blurs[scale][rng.integers(len(self.blurs[scale]))]
+        blind |= rng.random() < (0.75 if light else 0.42)
         camera = draw_camera(rng, light, sharpened=blind and rng.random() < 0.12)
         values, whole = self.pictures.crop(side)
         contrast = between(rng, 0.15, 1) if rng.random() < 0.1 and not light else 1.0
@@ -85,10 +91,12 @@ class Patches:
         return Patch(problem, truth, observed, spectrum, spectrum * covariance, signal, lost)
 
 
-def _blur(rng: Rng, scale: int) -> Blur:
+def _blur(rng: Rng, scale: int, widest: float) -> Blur:
     reach = between(rng, 1, 2.6) if scale == 1 and rng.random() < 0.3 else between(rng, 1, max(1.001, scale / 3))
     kernel = draw_blur(rng, scale, reach)
     found = mistaken(rng, kernel, scale)
+    if spread(found) >= widest:
+        return _blur(rng, scale, widest)
     pair = (torch.from_numpy(each)[None] for each in (found, kernel))
     loss = kernel_loss(next(pair), next(pair), torch.tensor([USUAL_NOISE]), scale, scale)[0]
     rim = min(int(np.flatnonzero(line).min()) for line in _marginals(np.abs(kernel) + found > 1e-3 * found.max()))

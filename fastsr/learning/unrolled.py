@@ -12,12 +12,13 @@ from torch import Tensor, nn
 
 from fastsr.learning.exact_step import ExactStep
 from fastsr.learning.layers import FAST
-from fastsr.learning.patches import CELLS, Patch, Patches
+from fastsr.learning.patches import Patch, Patches
 from fastsr.model.network import KEPT
 from fastsr.solvers.problem import FACTS
 from fastsr.solvers.unrolled import DEFAULT_STAGES
 from fastsr_kernels.cells import ROOT_FLOOR
 
+Blocks = Sequence[tuple[int, int]]
 # For each stage: the channels that it carries, and for each residual block its inner channels and first dilation.
 STAGES = (
     *[(16, ((32, 1),))] * 3,
@@ -34,9 +35,7 @@ RIM = 2  # cells beside the seam of a periodic patch, which the loss leaves out
 class Stage(nn.Module):
     """A learned prior: it reads each cell into the carried channels, filters those, and writes a change."""
 
-    def __init__(
-        self, carried: int, blocks: Sequence[tuple[int, int]], scales: Sequence[int], state: int = STATE
-    ) -> None:
+    def __init__(self, carried: int, blocks: Blocks, scales: Sequence[int], state: int = STATE, cell: int = 2) -> None:
         super().__init__()
         self.carried, self.dilations = carried, [dilation for _, dilation in blocks]
         self.weights = nn.ParameterList(
@@ -45,7 +44,7 @@ class Stage(nn.Module):
             for into, out, gain in ((carried, inner, 1.0), (inner, carried, 0.3))
         )
         self.steering = nn.ParameterList(torch.zeros(inner, state) for inner, _ in blocks)
-        pixels = {str(scale): max(scale, 2) ** 2 for scale in scales}
+        pixels = {str(scale): max(scale, cell) ** 2 for scale in scales}
         self.reading = nn.ParameterDict({s: torch.randn(2 * n + 3, carried) * 0.5 / n**0.5 for s, n in pixels.items()})
         self.writing = nn.ParameterDict({s: torch.randn(2, carried, n) * 0.003 for s, n in pixels.items()})
 
@@ -74,20 +73,26 @@ class Stage(nn.Module):
 
 
 class Unrolled(nn.Module):
-    def __init__(self) -> None:
+    """`default` holds the default solver's stages at each scale. A cell's side is the scale, or at least `cell`."""
+
+    def __init__(
+        self, stages: Sequence[tuple[int, Blocks]] = STAGES, default: dict[int, range] = DEFAULT_STAGES, cell: int = 2
+    ) -> None:
         super().__init__()
+        self.default, self.cell = default, cell
         self.stages = nn.ModuleList(
-            Stage(*stage, [scale for scale, stages in DEFAULT_STAGES.items() if stages[0] <= index])
-            for index, stage in enumerate(STAGES)
+            Stage(*stage, [scale for scale, used in default.items() if used[0] <= index], cell=cell)
+            for index, stage in enumerate(stages)
         )
         self.mixing = nn.Parameter(torch.randn(STATE - FACTS, FACTS) / FACTS**0.5)
-        self.factors = nn.Parameter(torch.zeros(len(STAGES) + 1, 6, STATE))
+        self.factors = nn.Parameter(torch.zeros(len(stages) + 1, 6, STATE))
         self.factors.data[0, 0, 0] = -1.5
 
     def forward(self, patches: Sequence[Patch], deep: bool) -> Iterator[Tensor]:
         """The default solver's images, and then the `deep` one's: on the scale of `root`, if they are of light."""
         scale, light = patches[0].problem.scale, patches[0].problem.light
-        cell, count = max(scale, 2), len(patches)
+        cell, count, side = max(scale, self.cell), len(patches), len(patches[0].truth)
+        across = side // cell
         facts = torch.from_numpy(np.stack([patch.problem.facts() for patch in patches]))
         state = torch.cat([facts, (facts @ self.mixing.T).relu()], 1)
         factors = (0.5 * self.factors @ state.T).transpose(1, 2).clamp(-7, 7)
@@ -98,14 +103,14 @@ class Unrolled(nn.Module):
             return root(moved) if light else moved
 
         def cells(images: Tensor) -> Tensor:
-            return images.view(count, CELLS, cell, CELLS, cell).transpose(2, 3).reshape(count, CELLS, CELLS, -1)
+            return images.view(count, across, cell, across, cell).transpose(2, 3).reshape(count, across, across, -1)
 
         def pixels(values: Tensor) -> Tensor:
-            return values.view(count, CELLS, CELLS, cell, cell).transpose(2, 3).reshape(count, cell * CELLS, -1)
+            return values.view(count, across, across, cell, cell).transpose(2, 3).reshape(count, side, side)
 
-        image, prior, memory = exact(torch.zeros(count, cell * CELLS, cell * CELLS), factors[0, :, :2]), None, None
-        default = DEFAULT_STAGES[scale]
-        last = len(STAGES) - 1 if deep else default[-1]
+        image, prior, memory = exact(torch.zeros(count, side, side), factors[0, :, :2]), None, None
+        default = self.default[scale]
+        last = len(self.stages) - 1 if deep else default[-1]
         for index in range(default[0], last + 1):
             unit = (0.5 * sharpness * factors[index + 1, :, 2].exp()).view(-1, 1, 1, 1)
             values = cells(image)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,14 +86,21 @@ class CellNetwork:
             dilations,
         )
 
+    def cell(self, scale: int) -> int:
+        """The side of a cell, in pixels. Each is read twice, beside three features of the whole cell."""
+        return math.isqrt((len(self.reading[scale]) - 3) // 2)
+
     def __call__(
         self, view: CellView, gains: tuple[float, float, float], state: np.ndarray, carried: np.ndarray | None = None
     ) -> np.ndarray:
         """The carried map, which may be an earlier network's. `gains` scale the detail, the change and the mean."""
-        cell, matrix = max(view.scale, 2), self.reading[view.scale]
+        cell, matrix = self.cell(view.scale), self.reading[view.scale]
         rows, cols = (side // cell for side in view.image.shape)
         factors = np.repeat([gains[0], gains[1], gains[0] / 2, gains[2]], [cell**2, cell**2, 2, 1])
-        reading = (factors[:, None] * matrix).astype(np.float32).reshape(len(matrix), -1, LANES).swapaxes(0, 1).copy()
+        reading = (factors[:, None] * matrix).astype(np.float32).reshape(len(matrix), -1, LANES)
+        if not view.other.size:
+            reading = np.delete(reading, np.s_[cell**2 : -3], 0)
+        reading = np.ascontiguousarray(reading.swapaxes(0, 1))
         kept = 0.0 if carried is None else KEPT
         if carried is None:
             carried = feature_map(rows, cols, matrix.shape[1])
@@ -109,7 +117,7 @@ class CellNetwork:
 
 @dataclass(frozen=True, eq=False)
 class CellView:
-    """What a `CellNetwork` sees: a periodic image, and `other_gain` times another. Both may be linear light."""
+    """What a `CellNetwork` sees: a periodic image, and `other_gain` times another, or none. Both may be light."""
 
     image: np.ndarray
     other: np.ndarray

@@ -8,6 +8,7 @@ The networks were trained for least squared error. Where the input leaves a choi
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,13 +20,14 @@ from fastsr.model.operators import ExactSolve, Spectra
 from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, periodic_shape
-from fastsr.solvers.problem import Problem
+from fastsr.solvers.problem import Problem, spread
 from fastsr_kernels.cells import write_cells
-from fastsr_kernels.fourier import Shape, borrow
+from fastsr_kernels.fourier import Fourier, Shape, borrow
 
 LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
 DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
 DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
+COMPACT_SCALE, COMPACT_SPREAD = 2, 3.6  # the compact network's scale, and its widest kernel, in output pixels
 LEAST_NOISE = 0.01  # of the typical gradient; the networks never saw a cleaner image
 MARGIN = 6  # input pixels between the frame and the edge of the networks' maps
 
@@ -39,22 +41,22 @@ class Weights:
     factors: np.ndarray
 
     @classmethod
-    def of(cls, arrays: dict[str, np.ndarray]) -> Weights:
-        factors = arrays["unrolled.factors"]
-        stages = tuple(CellNetwork.named(f"unrolled.{index}", arrays) for index in range(len(factors) - 1))
-        return cls(stages, arrays["unrolled.mixing"], factors)
+    def named(cls, name: str, arrays: dict[str, np.ndarray]) -> Weights:
+        factors = arrays[f"{name}.factors"]
+        stages = tuple(CellNetwork.named(f"{name}.{index}", arrays) for index in range(len(factors) - 1))
+        return cls(stages, arrays[f"{name}.mixing"], factors)
 
 
 @functools.cache
-def weights() -> Weights:
-    return Weights.of(shipped("unrolled"))
+def weights(name: str) -> Weights:
+    return Weights.named(name, shipped(name))
 
 
 @dataclass(frozen=True, eq=False)
 class UnrolledSolver:
     """`factors` has a row for the start and one for each stage: they scale the penalty, the doubt, and two gains.
 
-    At scale 1 the networks' cells are 2 × 2, so tiles agree only if their windows start on even rows and columns.
+    A cell may span 2 × 2 input pixels, so tiles agree only if their windows start on even rows and columns.
     """
 
     problem: Problem
@@ -63,18 +65,23 @@ class UnrolledSolver:
     state: np.ndarray
     factors: np.ndarray
     gap: int
+    network: str = "unrolled"
 
     @classmethod
     def of(cls, problem: Problem, *, deep: bool = False) -> UnrolledSolver:
         scale, problem = problem.scale, replace(problem, noise=max(problem.noise, LEAST_NOISE * problem.sharpness))
         if scale > LARGEST_SCALE:
             problem = replace(problem, kernel=rescaled(problem.kernel, LARGEST_SCALE / scale), scale=LARGEST_SCALE)
-        stages, facts = (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale], problem.facts()
-        state = np.concatenate([facts, np.maximum((weights().mixing * facts).sum(1), 0)])
-        factors = np.exp((0.5 * weights().factors * state).sum(2).clip(-7, 7))[[0, *(index + 1 for index in stages)]]
+        compact = not deep and scale == COMPACT_SCALE and problem.loss > 0 and spread(problem.kernel) < COMPACT_SPREAD
+        network, facts = "compact" if compact else "unrolled", problem.facts()
+        stages = range(1) if compact else (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale]
+        state = np.concatenate([facts, np.maximum((weights(network).mixing * facts).sum(1), 0)])
+        factors = 0.5 * weights(network).factors[[0, *(index + 1 for index in stages)]] * state
+        factors = np.exp(factors.sum(2).clip(-7, 7))
         factors[-1, :2] = factors[-1, 4:]  # a stage that is the last has its own way to write, and its own exact step
         own = kernel_width(problem.kernel, problem.scale)
-        return cls(problem, scale, stages, state, factors[:, :4], 2 * MARGIN + min(2 * own, own + 24) // 2 * 2)
+        gap = 2 * MARGIN + min(2 * own, own + 24) // 2 * 2
+        return cls(problem, scale, stages, state, factors[:, :4], gap, network)
 
     @functools.cached_property
     def halo(self) -> int:
@@ -86,24 +93,34 @@ class UnrolledSolver:
         return ringing + sight if self.stages == DEEP_STAGES[problem.scale] else max(ringing, sight)
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
-        problem, scale = self.problem, self.problem.scale
+        scale = self.problem.scale
         shape, margin = periodic_shape(small.shape, self.gap, scale), self.gap // 4 * 2
-        (start, *steps), predictor = _prepare(self, shape)
-        observed, carried = coefficients(small, missing, predictor, start.damping, margin), None
+        steps, predictor = _prepare(self, shape)
+        observed = coefficients(small, missing, predictor, steps[0].damping, margin)
         with borrow((shape[0] * scale, shape[1] * scale)) as fft:
-            fft.spectrum.fill(0)
-            start(fft.spectrum, observed)
-            view = CellView(fft.inverse(), fft.image, 1.0, scale, problem.light)
-            cells = fft.source.reshape(-1, max(scale, 2), fft.shape[1])
-            for index, step, (_, _, size, move) in zip(self.stages, steps, self.factors[1:].tolist(), strict=True):
-                stage, unit = weights().stages[index], 0.5 * problem.sharpness * size
-                carried = stage(view, (1 / unit, 3 * move / unit, 2.0 * problem.light), self.state, carried)
-                writing = unit * stage.writing[scale][int(index == self.stages[-1])]
-                write_cells(cells, fft.image, carried, writing, 1 / fft.size, problem.light)
-                step(fft.forward(), observed)
-                view = CellView(fft.inverse(), fft.source, float(fft.size), scale, problem.light)
+            self.iterate(fft, observed, steps)
             large = fft.image[scale * margin :, scale * margin :][: scale * small.shape[0], : scale * small.shape[1]]
             return (large if scale == self.scale else resize(large, self.scale / scale, sharp=True))[kept].copy()
+
+    def exact_steps(self, spectra: Spectra) -> list[ExactSolve]:
+        """The start's, and each stage's."""
+        penalty, doubt = self.problem.penalty, self.problem.doubt
+        return [spectra.step(a * penalty, b * doubt) for a, b, _, _ in self.factors.tolist()]
+
+    def iterate(self, fft: Fourier, observed: np.ndarray, steps: Sequence[ExactSolve]) -> None:
+        """Solve for a periodic plane with the coefficients `observed`, and leave the result in `fft.image`."""
+        problem, scale, carried = self.problem, self.problem.scale, None
+        fft.spectrum.fill(0)
+        steps[0](fft.spectrum, observed)
+        view = CellView(fft.inverse(), fft.image[:0], 1.0, scale, problem.light)
+        for index, step, (_, _, size, move) in zip(self.stages, steps[1:], self.factors[1:].tolist(), strict=True):
+            stage, unit = weights(self.network).stages[index], 0.5 * problem.sharpness * size
+            carried = stage(view, (1 / unit, 3 * move / unit, 2.0 * problem.light), self.state, carried)
+            cells = fft.source.reshape(-1, stage.cell(scale), fft.shape[1])
+            writing = unit * stage.writing[scale][int(index == self.stages[-1])]
+            write_cells(cells, fft.image, carried, writing, 1 / fft.size, problem.light)
+            step(fft.forward(), observed)
+            view = CellView(fft.inverse(), fft.source, float(fft.size), scale, problem.light)
 
 
 @functools.lru_cache(maxsize=6)  # the shapes of a row or two of tiles
@@ -111,5 +128,4 @@ def _prepare(solver: UnrolledSolver, shape: Shape) -> tuple[list[ExactSolve], Pr
     """The exact steps, and the continuation past the frame."""
     problem = solver.problem
     spectra = Spectra(problem.kernel, problem.scale, shape)
-    steps = [spectra.step(a * problem.penalty, b * problem.doubt) for a, b, _, _ in solver.factors.tolist()]
-    return steps, Predictor(spectra.step(problem.penalty, problem.doubt).variance, solver.gap)
+    return solver.exact_steps(spectra), Predictor(spectra.step(problem.penalty, problem.doubt).variance, solver.gap)

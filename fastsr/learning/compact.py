@@ -1,0 +1,57 @@
+"""The compact solver, distilled from the deep one (Hinton, Vinyals and Dean, 2015).
+
+Most of the truth's detail is beyond any solver, and only adds noise to the gradient. The deep solver's images lack it.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fastsr.learning.patches import Patch, Patches
+from fastsr.learning.training_set import TrainingSet
+from fastsr.learning.unrolled import Unrolled, root
+from fastsr.model.operators import Spectra
+from fastsr.solvers.unrolled import COMPACT_SCALE, COMPACT_SPREAD, UnrolledSolver
+from fastsr_kernels.fourier import borrow
+
+INSIDE = np.s_[..., 6:-6, 6:-6]  # away from the seam of a periodic patch
+TRUTH_SHARE = 0.2  # of the target, so that the deep solver's own habits are not all taken over
+LIGHT_SHARE = 0.35
+FRESH_EVERY, MOST_KEPT = 3, 15_000  # solving a patch costs several times as much as learning from it, so it is kept
+
+
+def compact() -> Unrolled:
+    """One stage of three blocks, on cells of 4 × 4 pixels."""
+    return Unrolled([(32, [(32, 1)] * 3)], {COMPACT_SCALE: range(1)}, cell=4)
+
+
+def compact_losses(model: Unrolled, pictures: TrainingSet, blurs: int, batch: int = 8) -> Iterator[Tensor]:
+    """The squared distance from the target, over the deep solver's own error: near enough the loss in dB."""
+    patches, rng = Patches(pictures, blurs, [COMPACT_SCALE], 1.15 * COMPACT_SPREAD), pictures.rng
+    kept = {light: [_solved(patches, light) for _ in range(blurs)] for light in (False, True)}
+    for update in itertools.count():
+        light = bool(rng.random() < LIGHT_SHARE)
+        if update % FRESH_EVERY == 0:
+            kept[light] = [*kept[light][-MOST_KEPT:], _solved(patches, light)]
+        drawn, errors = zip(*(kept[light][index] for index in rng.integers(len(kept[light]), size=batch)), strict=True)
+        (images,), targets = model(drawn, False), torch.from_numpy(np.stack([patch.truth for patch in drawn]))
+        yield ((images - targets)[INSIDE].square().mean((1, 2)) / torch.tensor(errors)).log1p().mean()
+
+
+def _solved(patches: Patches, light: bool) -> tuple[Patch, float]:
+    """A patch with the target in the place of its truth, and the deep solver's squared error, over a floor."""
+    patch = patches.draw(COMPACT_SCALE, light, blind=True)
+    solver, side = UnrolledSolver.of(patch.problem, deep=True), len(patch.truth)
+    spectra = Spectra(patch.problem.kernel, COMPACT_SCALE, (side // COMPACT_SCALE,) * 2)
+    with borrow((side, side)) as fft:
+        solver.iterate(fft, patch.observed, solver.exact_steps(spectra))
+        pair = torch.from_numpy(np.array([fft.image, patch.truth], np.float32))
+    deep, truth = (root(pair) if light else pair).numpy()
+    error = float(np.square(deep - truth)[INSIDE].mean()) + (0.14 * patch.problem.sharpness) ** 2
+    return replace(patch, truth=deep + np.float32(TRUTH_SHARE) * (truth - deep)), error
