@@ -84,7 +84,7 @@ class Window:
             if not (measured := np.isfinite(self.values)).all():
                 typical = float(plane.sum(where=measured) / (measured.sum() + 1))
                 plane = filled(np.where(measured, plane, np.float32(np.nan)), typical)
-            self._crops[tone] = Crop(plane, measured, self._clipped, self.enlarge)
+            self._crops.setdefault(tone, Crop(plane, measured, self._clipped, self.enlarge))  # one for all threads
         return self._crops[tone]
 
     @cached_property

@@ -70,7 +70,7 @@ def _weights(slopes: np.ndarray, order: int) -> np.ndarray:
     Unlike the image's own spectrum, `slopes` has no pole, so the weights don't depend on the plane's size.
     """
     change = np.empty((len(slopes), order - 1), np.complex128)
-    levinson(np.ascontiguousarray(np.fft.ifft(slopes)[:, :order]), change)
+    levinson(np.ascontiguousarray(np.fft.ihfft(slopes)[:, :order]), change)
     lasting = 1 / (3 - 2 * np.cos(np.linspace(0, np.pi, len(slopes))))[:, None]
     weights = np.pad(change, [(0, 0), (0, 1)]) + lasting * np.hstack([np.ones_like(lasting), -change])
     return np.ascontiguousarray(np.hstack([weights.T, weights.T.conj()]), np.complex64)  # downwards, then upwards

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from fastsr.solvers import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
 from fastsr.solvers.outliers import Outliers
 from fastsr.solvers.problem import Problem, passed_contrast
+from fastsr_kernels.runtime import both, parallel_map
 
 LEAST_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
 
@@ -78,17 +80,22 @@ class Restorer:
         return [np.ascontiguousarray(plane[tile.inside()]) for plane in large]
 
     def _restored(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
-        spikes = list(map(self.outliers.spikes, planes))
-        light = [
-            self.camera.light(plane if spike is None else plane - spike)
-            for plane, spike in zip(planes, spikes, strict=True)
-        ]
         clipped = float(self.camera.light(np.full((1, 1), CLIPPED, np.float32))[0, 0])
-        light = [self.outliers.without_lamps(plane, clipped) for plane in light]
+
+        def mended(plane: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+            spike = self.outliers.spikes(plane)
+            light = self.camera.light(plane if spike is None else plane - spike)
+            return spike, self.outliers.without_lamps(light, clipped)
+
+        spikes, light = zip(*parallel_map(mended, planes), strict=True)
         grey = luma(light)
-        large = [self.solver(grey, missing, kept)]
+        solve = partial(self.solver, grey, missing, kept)
         if self.colour and len(light) == 3:
-            large = self.colour([grey, light[2] - grey, light[0] - grey], missing, large[0], kept)
+            fit = partial(self.colour.fit, [grey, light[2] - grey, light[0] - grey], missing, kept)
+            solved, colours = both(solve, fit)
+            large = colours(solved)
+        else:
+            large = [solve()]
         large = list(map(self.camera.values, large))
         for plane, spike in zip(large, spikes, strict=True):
             if spike is not None:  # it was measured, so it stays, but is not sharpened

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.model.geometry import smooth
+from fastsr_kernels.moments import BLOCK, sum_block_columns, sum_slopes
 from fastsr_kernels.pixels import find_spikes
 
-BLOCK = 8
 CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
 FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner of the spectrum, at unit gain on noise
 
@@ -80,18 +80,23 @@ def white_noise(planes: Sequence[np.ndarray]) -> float:
 
     Blocks at the darkest or brightest value are left out: clipped highlights and black borders have lost their noise.
     """
-    energies = []
-    for plane in planes:
-        inner = blocks(plane[2:-2, 2:-2])
-        if np.isfinite(inner).any():
-            clipped = ((inner == np.nanmin(inner)) | (inner == np.nanmax(inner))).mean(1) > 0.2
-            detail = np.square(blocks(smooth(plane, FINEST)[2:-2, 2:-2]))
-            counts = np.isfinite(detail).sum(1)
-            usable = (counts >= max(1, 0.6 * np.median(counts[counts > 0]) if counts.any() else 1)) & ~clipped
-            energies.append(np.nansum(detail[usable], 1) / counts[usable])
+    energies = list(map(_block_energies, planes))
     if not sum(map(len, energies)):
         return 0.0
     return 1.48 * float(np.sqrt(np.quantile(np.concatenate(energies), 0.05)))  # unbiased on pure noise
+
+
+def _block_energies(plane: np.ndarray) -> np.ndarray:
+    """The mean square of the finest detail, in each block that is mostly known and hardly clipped."""
+    rows, cols = (max(side - 4, 0) // BLOCK for side in plane.shape)
+    plane, sums = np.require(plane, np.float32, ["C", "W"]), np.empty((3, rows, cols * BLOCK), np.float32)
+    inner = plane[2 : 2 + BLOCK * rows, 2 : 2 + BLOCK * cols]
+    ends = np.array([np.fmin.reduce(inner, None, initial=np.inf), np.fmax.reduce(inner, None, initial=-np.inf)])
+    sum_block_columns(sums, smooth(plane, FINEST), plane, 2, ends)
+    energy, counts, clipped = np.einsum("sbp->sb", sums.reshape(3, rows * cols, BLOCK))
+    usual = np.median(counts[counts > 0]) if counts.any() else 1
+    usable = (counts >= max(1, 0.6 * usual)) & (clipped <= 0.2 * BLOCK**2)
+    return energy[usable] / counts[usable]
 
 
 def jpeg_noise(plane: np.ndarray, level: float) -> float:
@@ -147,8 +152,7 @@ def contrast(planes: Sequence[np.ndarray]) -> float:
     """The root mean square of the gradient after a slight smoothing, which keeps most of the noise out of it."""
     total, count = 0.0, 0
     for plane in planes:
-        soft = smooth(plane, CONTRAST_PROFILE)
-        energy = np.square(soft[1:, :-1] - soft[:-1, :-1]) + np.square(soft[:-1, 1:] - soft[:-1, :-1])
-        live = energy > 0  # neither missing nor blank
-        total, count = total + float(energy.sum(where=live)), count + int(live.sum())
+        sums = np.empty((max(len(plane) - 1, 0), 2), np.float32)
+        sum_slopes(sums, smooth(plane, CONTRAST_PROFILE))
+        total, count = total + float(sums[:, 0].sum(dtype=float)), count + int(sums[:, 1].sum(dtype=float))
     return float(np.sqrt(total / max(count, 1)))

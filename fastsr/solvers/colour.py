@@ -7,7 +7,7 @@ Slope and offset are smooth, so they can be enlarged plainly, and the sharp luma
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from fastsr.solvers.problem import Problem
 from fastsr_kernels.fourier import Shape, borrow
 from fastsr_kernels.pixels import colour_in
 from fastsr_kernels.resample import enlarge_across
+from fastsr_kernels.runtime import parallel_map
 
 RADIUS = 1.5  # of the window in which colour is regressed on luma, in input pixels
 FLAT = 0.1  # typical gradients; luma with less detail than this does not guide the colour
@@ -44,15 +45,20 @@ class ColourSolver:
         ringing = halo(problem.kernel, problem.scale, penalty, doubt, problem.sharpness / 2)
         return cls(problem, penalty, doubt, min(ringing, 8 + 2 * kernel_width(problem.kernel, problem.scale)), ringing)
 
-    def __call__(
-        self, planes: Sequence[np.ndarray], missing: np.ndarray | None, luma: np.ndarray, kept: Box
-    ) -> list[np.ndarray]:
-        """Red, green and blue, from the small luma and colour differences and the `kept` part of the large luma."""
+    def fit(
+        self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box
+    ) -> Callable[[np.ndarray], list[np.ndarray]]:
+        """From the small luma and colour differences, what turns the `kept` part of the large luma into RGB."""
         scale, (rows, cols) = self.problem.scale, planes[0].shape
         gain, precision, predictor = _prepare(self, periodic_shape((rows, cols), self.gap, scale))
-        spectra = [coefficients(plane, missing, predictor, precision) for plane in planes]
-        with borrow(predictor.shape) as fft:
-            grey, *differences = (fft.synthesise(gain * spectrum)[:rows, :cols].copy() for spectrum in spectra)
+
+        def deblurred(plane: np.ndarray) -> np.ndarray:
+            spectrum = coefficients(plane, missing, predictor, precision)
+            with borrow(predictor.shape) as fft:
+                np.multiply(gain, spectrum, out=fft.spectrum)
+                return fft.inverse()[:rows, :cols].copy()
+
+        grey, *differences = parallel_map(deblurred, planes)
         if self.problem.light and self.problem.loss:
             differences = _calmed(planes, grey, differences)
         slopes = self._slopes(grey, differences)
@@ -63,10 +69,14 @@ class ColourSolver:
         phases = cubic(tap_offsets(5) - tap_offsets(scale)[:, None] / scale).astype(np.float32)
         for line, part in zip(lines, parts, strict=True):
             enlarge_across(line, np.ascontiguousarray(part[:, first:last]), phases)
-        blue, red = np.empty_like(luma), np.empty_like(luma)
         index, weight = (taps[kept[0]] for taps in resizing_taps(rows, scale))
-        colour_in(luma, blue, red, lines, index, weight, left - scale * first)
-        return [red, luma, blue]
+
+        def coloured(luma: np.ndarray) -> list[np.ndarray]:
+            blue, red = np.empty_like(luma), np.empty_like(luma)
+            colour_in(luma, blue, red, lines, index, weight, left - scale * first)
+            return [red, luma, blue]
+
+        return coloured
 
     def _slopes(self, grey: np.ndarray, differences: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Regress each colour difference on the luma. Where the luma is flat, light keeps its hue, and values don't."""

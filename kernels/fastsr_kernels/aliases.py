@@ -15,6 +15,11 @@ from fastsr_kernels.runtime import parallel
 from fastsr_kernels.simd import CONJUGATE, LANES, Memory, Sum, Value, least, repeat, spelled, vectors, when, where_above
 
 SPARE = 5 * LANES  # floats of room, beside those of a small line and its mirror image
+Factor = Callable[[Value], Value | float]  # by the place in the large spectrum
+
+
+def _unit(_: Value) -> float:
+    return 1.0
 
 
 class _Line:
@@ -34,8 +39,8 @@ class _Line:
             with when(apart + 1 - mirrored * int(once)):
                 yield least(alias, 2 * self.last - alias) * self.scale * self.length, mirrored * self.mirror
 
-    def gather(self, blur: Memory) -> None:
-        """The line becomes the sum of blur * spectrum over its aliases."""
+    def gather(self, blur: Memory, weight: Factor = _unit) -> None:
+        """The line becomes the sum of blur * weight * spectrum over its aliases."""
         room = self.room
         with repeat(self.mirror + self.length + 2, LANES) as x:
             room[x] = 0
@@ -44,18 +49,18 @@ class _Line:
                 total = Sum()
                 with repeat(self.scale) as part:
                     place = start + part * self.length + x
-                    total.add(self.spectrum.vector(place).times(blur.vector(place)))
+                    total.add(self.spectrum.vector(place).times(blur.vector(place)) * weight(place))
                 room[at + x] = room.vector(at + x) + total.value
         self._reflect(self.mirror, 0 * self.mirror, lambda x, value: room.vector(x) + value)
 
-    def scatter(self, blur: Memory, gain: Callable[[Value], Value]) -> None:
-        """Add gain * conj(blur) * the line to each of its stored aliases."""
+    def scatter(self, blur: Memory, gain: Factor, weight: Factor = _unit) -> None:
+        """Each stored alias becomes weight * itself + gain * conj(blur) * the line."""
         self._reflect(0 * self.mirror, self.mirror, lambda _, value: value)
         with self.aliases(once=True) as (start, at), repeat(self.scale) as part:
             for x in vectors(self.length):
                 place = start + part * self.length + x
                 move = self.room.vector(at + x).times(blur.vector(place), conjugate=True)
-                self.spectrum[place] = self.spectrum.vector(place) + gain(place) * move
+                self.spectrum[place] = weight(place) * self.spectrum.vector(place) + gain(place) * move
 
     def _reflect(self, source: Value, target: Value, joined: Callable[[Value, Value], Value]) -> None:
         room = self.room
@@ -103,15 +108,13 @@ def _fit(
             value = spectrum.vector(place) * where_above(weigh, 0, factor, 1)
             move = (observed.vector(place) - value.times(passed)).times(passed, conjugate=True)
             spectrum[place] = value + factor * damping.pairs(place) * move
-    with when(scale - 1):
-        line = _Line(room, index, length, scale, spectrum)
-        with when(weigh), line.aliases(once=True) as (start, _):
-            for x in vectors(scale * length):
-                spectrum[start + x] = spectrum.vector(start + x) * gain.pairs(start + x)
-        line.gather(blur)
-        for x in vectors(length):
-            room[x] = damping.pairs(index * length + x) * (observed.vector(index * length + x) - room.vector(x))
-        line.scatter(blur, gain.pairs)
+    for chosen, weight in ((weigh, gain.pairs), (1 - weigh, _unit)):
+        with when(chosen * (scale - 1)):
+            line = _Line(room, index, length, scale, spectrum)
+            line.gather(blur, weight)
+            for x in vectors(length):
+                room[x] = damping.pairs(index * length + x) * (observed.vector(index * length + x) - room.vector(x))
+            line.scatter(blur, gain.pairs, weight)
 
 
 @parallel(cost=2)

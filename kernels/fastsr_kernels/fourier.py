@@ -33,7 +33,7 @@ class Fourier:
         rows, cols = self.shape = shape
         if cols % 2:
             raise ValueError(f"a plane to transform has an even width, not {cols}")
-        half, self.size = cols // 2 + 1, rows * cols
+        half, self.size, self.user = cols // 2 + 1, rows * cols, 0
         self.source = pyfftw.empty_aligned(shape, np.float32, n=64)
         self.image = pyfftw.empty_aligned(shape, np.float32, n=64)
         room = pyfftw.empty_aligned(half * rows + 2 * STRIP, np.complex64, n=64)[STRIP:]  # vectors overshoot both ends
@@ -101,10 +101,13 @@ class _Shelf:
 
     def take(self, shape: Shape) -> Fourier:
         with self.lock:
-            found = next((fft for fft in reversed(self.idle) if fft.shape == shape), None)
+            user = threading.get_ident()  # its own last buffers may still be in its core's cache
+            alike = [fft for fft in reversed(self.idle) if fft.shape == shape]
+            found = next((fft for fft in alike if fft.user == user), alike[0] if alike else None)
             if found:
                 self.idle.remove(found)
             fft = found or Fourier(shape)
+            fft.user = user
             self.out += 1
             self.most_out = max(self.most_out, self.out, thread_count())
             return fft

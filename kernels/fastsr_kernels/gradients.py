@@ -3,12 +3,12 @@
 A gradient field has shape (2, rows, cols): differences down, then across.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
-from fastsr_kernels.simd import LANES, Memory, Value, pad_row, spelled, vectors, where_above
+from fastsr_kernels.simd import LANES, Memory, Value, most, pad_row, spelled, vectors, when, where_above
 
 HARD_EACH = 0  # the ℓ0 proximal map, on each difference alone
 HARD = 1  # the ℓ0 proximal map, on a pixel's two differences together
@@ -90,6 +90,51 @@ def split_gradient(
     _split_blocks(seams, image, dual, fresh, out, rule, threshold, relax, table)
 
 
+def _moved(
+    image: Memory, y: Value, cols: Value, field: Memory, at: Value, reach: Value, room: Memory
+) -> Iterator[tuple[Value, list[Value]]]:
+    """`reach` times one row's gradient, plus its dual: that lies in `field` at `at`, and half of `field` further on."""
+    for x, down, across in differences(image, y, cols, room):
+        yield x, [reach * down + field.vector(at + x), reach * across + field.vector(at + field.size / 2 + x)]
+
+
+@spelled
+def _lengths(lengths: Memory, image: Memory, y: Value, field: Memory, at: Value, reach: Value, room: Memory) -> None:
+    for x, (down, across) in _moved(image, y, lengths.size, field, at, reach, room):
+        lengths[x] = (down * down + across * across).sqrt()
+
+
+@spelled
+def _split_row(
+    out: Memory,
+    target: Value,
+    image: Memory,
+    y: Value,
+    field: Memory,
+    at: Value,
+    numbers: Memory,
+    rule: Value,
+    looked_up: Memory,
+    room: Memory,
+) -> None:
+    cols, (reach, limit, relax, twice, once) = looked_up.size, (numbers[index] for index in range(5))
+    rules: dict[int, Callable[[Value, Value, Value], list[Value]]] = {  # the share of each difference that is kept
+        HARD_EACH: lambda _, down, across: [where_above(limit, abs(part), 0, 1) for part in (down, across)],
+        HARD: lambda _, down, across: [where_above(down * down + across * across, limit * limit, 1, 0)] * 2,
+        SOFT: lambda _, down, across: [most(1 - limit * (down * down + across * across + 1e-30).rsqrt(), 0)] * 2,
+        TABLE: lambda x, *_: [looked_up.vector(x)] * 2,
+    }
+    adjoint = Adjoint(out, target * cols, cols, room, cols + 2 * LANES)
+    for each, kept in rules.items():
+        with when(1 - (rule - each) * (rule - each)):
+            for x, moved in _moved(image, y, cols, field, at, reach, room):
+                splits = [part * share for part, share in zip(moved, kept(x, *moved), strict=True)]
+                for place, part, split in zip((at, at + field.size / 2), moved, splits, strict=True):
+                    field[place + x] = part - relax * split
+                adjoint.take(x, *(twice * split - once * part for part, split in zip(moved, splits, strict=True)))
+    adjoint.end_row()
+
+
 @parallel(cost=BLOCK / 4)
 def _split_blocks(
     start: int,
@@ -105,47 +150,20 @@ def _split_blocks(
     table: np.ndarray,
 ) -> None:
     rows, cols, first = *image.shape, start * BLOCK
-    zero, one, limit, gain = np.float32(0), np.float32(1), np.float32(threshold), np.float32(relax)
-    reach = one if fresh else gain
-    twice, once = (np.float32(2), one) if len(dual) else (one, zero)
-    seam, lines = seams[start].reshape(2, 1, cols), np.zeros((4, cols + 16), np.float32)
-    right, above, left, looked_up = lines[0], lines[1], lines[2], lines[3]
-    steps, last = np.float32(TABLE_STEPS) / limit, np.float32(len(table) - 2)
+    numbers = np.empty(5, np.float32)
+    numbers[0], numbers[1], numbers[2] = 1.0 if fresh else relax, threshold, relax
+    numbers[3], numbers[4] = (2, 1) if len(dual) else (1, 0)
+    seam, room = seams[start].reshape(2, 1, cols), np.empty(3 * (cols + LANES), np.float32)
+    looked_up, steps, last = np.empty(cols, np.float32), np.float32(TABLE_STEPS / threshold), np.float32(len(table) - 2)
     for row in range(first - 1, min(stop * BLOCK, rows)):
-        y, below, target = row % rows, (row + 1) % rows, max(row, first)
-        field, at = (dual, y) if len(dual) and row >= first else (seam, 0)
+        field, line = (dual, row) if len(dual) and row >= first else (seam, 0)
         if fresh:
             for x in range(cols):
-                field[0, at, x] = field[1, at, x] = zero
-        for x in range(cols - 1):
-            right[x] = image[y, x + 1]
-        right[cols - 1] = image[y, 0]
+                field[0, line, x] = field[1, line, x] = 0
         if rule == TABLE:
+            _lengths(looked_up, image, row % rows, field, line * cols, numbers[0], room)
             for x in range(cols):
-                down = reach * (image[below, x] - image[y, x]) + field[0, at, x]
-                across = reach * (right[x] - image[y, x]) + field[1, at, x]
-                place = steps * np.sqrt(down * down + across * across)
-                looked_up[x] = place if place < last else last
-            for x in range(cols):  # apart from the rest, since a look-up does not vectorise
-                index = np.uint32(looked_up[x])
-                low, high = table[index], table[index + np.uint32(1)]
-                looked_up[x] = low + (looked_up[x] - np.floor(looked_up[x])) * (high - low)
-        for x in range(cols):
-            down = reach * (image[below, x] - image[y, x]) + field[0, at, x]
-            across = reach * (right[x] - image[y, x]) + field[1, at, x]
-            square = down * down + across * across
-            if rule == HARD_EACH:
-                keep_down, keep_across = np.float32(abs(down) >= limit), np.float32(abs(across) >= limit)
-            elif rule == HARD:
-                keep_down = keep_across = np.float32(square > limit * limit)
-            elif rule == SOFT:
-                keep_down = keep_across = max(one - limit / np.sqrt(square + np.float32(1e-30)), zero)
-            else:
-                keep_down = keep_across = looked_up[x]
-            field[0, at, x] = down - gain * keep_down * down
-            field[1, at, x] = across - gain * keep_across * across
-            down, across = down * (twice * keep_down - once), across * (twice * keep_across - once)
-            out[target, x], above[x], left[x + 1] = above[x] - down - across, down, across
-        left[0] = left[cols]
-        for x in range(cols):
-            out[target, x] += left[x]
+                place = steps * looked_up[x] if steps * looked_up[x] < last else last
+                low, high = table[np.uint32(place)], table[np.uint32(place) + np.uint32(1)]
+                looked_up[x] = low + (place - np.floor(place)) * (high - low)
+        _split_row(out, max(row, first), image, row % rows, field, line * cols, numbers, rule, looked_up, room)

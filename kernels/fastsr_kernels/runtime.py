@@ -11,6 +11,8 @@ from __future__ import annotations
 
 import functools
 import itertools
+import operator
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -142,6 +144,11 @@ def parallel_map(function: Callable[[Item], Value], items: Sequence[Item]) -> li
     return [results[index] for index in range(len(items))]
 
 
+def both(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
+    """What two functions return, side by side."""
+    return cast("tuple[Item, Value]", tuple(parallel_map(operator.call, [first, second])))
+
+
 def ordered_map(function: Callable[[Item], Value], items: Iterable[Item], ahead: int = 0) -> Generator[Value]:
     """Yield `function` of each item in order, one item to a thread, with at most `ahead` items in hand.
 
@@ -175,10 +182,15 @@ def ordered_map(function: Callable[[Item], Value], items: Iterable[Item], ahead:
 
 
 class cached_property(functools.cached_property[Value]):
-    """As in Python 3.12. Before that, one lock for all instances lets only one thread compute at a time."""
+    """With a lock for each instance. Python 3.11 has one for all, so threads queue; later ones have none."""
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
-        return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
+        if instance is None:
+            return self
+        with (known := vars(instance)).setdefault(f"_{self.attrname}_lock", threading.Lock()):
+            if self.attrname not in known:
+                known[self.attrname] = self.func(instance)
+            return known[self.attrname]
 
 
 @contextmanager

@@ -56,6 +56,12 @@ class Value:
     def sqrt(self) -> Value:
         return Value(_call(f"sqrt.v{LANES}f32", _VECTOR, self.code))
 
+    def rsqrt(self) -> Value:
+        """1 over the root, to within two or three bits."""
+        flags = ("afn", "arcp", "ninf", "reassoc", *_FLAGS)
+        root = _call(f"sqrt.v{LANES}f32", _VECTOR, self.code, flags=flags)
+        return Value(_builder.get().fdiv(_code([1.0]), root, flags=flags))
+
     def total(self) -> Value:
         """The sum of the lanes."""
         return Value(_call(f"vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(0), self.code, flags=("reassoc", "nsz")))

@@ -13,6 +13,7 @@ from fastsr_kernels import (
     cells,
     gradients,
     layers,
+    moments,
     pixels,
     prediction,
     resample,
@@ -37,6 +38,9 @@ class Inputs:
     def plane(self, *shape):
         """Multiples of 1/64, whose sums are exact, so that rounding cannot carry one across a threshold."""
         return (self.rng.integers(-64, 65, shape or self.shape) / 64).astype(np.float32)
+
+    def holed(self):
+        return np.where(self.plane() > 0.8, np.float32(np.nan), self.plane())
 
     def field(self):
         return self.plane(2, *self.shape)
@@ -220,6 +224,11 @@ CALLS = {
     "look_up": Call(pixels.look_up, lambda i: (1.2 * i.plane(), i.plane(9), False)),
     "look_up-rooted": Call(pixels.look_up, lambda i: (1.2 * i.plane(), i.plane(9), True)),
     "find_spikes": Call(pixels.find_spikes, lambda i: (i.plane(), i.plane() ** 9, 0.0432, 3.21)),
+    "sum_slopes": Call(moments.sum_slopes, lambda i: (i.plane(i.shape[0] - 1, 2), i.holed())),
+    "sum_block_columns": Call(
+        moments.sum_block_columns,
+        lambda i: (i.plane(3, (i.shape[0] - 1) // 8, i.shape[1] - 1), i.holed(), i.holed(), 1, np.float32([-0.5, 1])),
+    ),
     "filter_both_ways": Call(resample.filter_both_ways, lambda i: (i.plane(), i.plane(), np.float32([1, 2, 5, 2, 1]))),
     "enlarge_across": Call(
         resample.enlarge_across, lambda i: (i.plane(i.shape[0], 3 * i.shape[1]), i.plane(), i.plane(3, 5))

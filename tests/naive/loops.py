@@ -227,3 +227,14 @@ def write_cells(out, image, carried, writing, gain, light):
 def pool_cells(sums, carried, writing, weight):
     values = _inside(carried, weight.shape[1]) @ writing
     sums[...] = np.einsum("yx,kyxc->ykc", weight, [values**2, np.abs(values)])
+
+
+def sum_slopes(sums, plane):
+    energy = np.diff(plane, axis=0)[:, :-1] ** 2 + np.diff(plane, axis=1)[:-1] ** 2
+    sums[...] = np.transpose([np.nansum(energy, 1), (energy > 0).sum(1)])
+
+
+def sum_block_columns(sums, detail, plane, margin, ends):
+    _, bands, cols = sums.shape
+    for out, each in zip(sums, (detail**2, ~np.isnan(detail), (plane <= ends[0]) | (plane >= ends[1])), strict=True):
+        out[...] = np.nansum(each[margin:, margin:][: 8 * bands, :cols].reshape(bands, 8, cols), 1)

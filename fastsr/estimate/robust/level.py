@@ -95,7 +95,7 @@ def examine_levels(levels: Sequence[RobustLevel], kernel: np.ndarray) -> Evidenc
 
     threads = thread_count()
     whole = count - count % threads if 2 * (count % threads) <= threads else count
-    halved = [(index, half) for index in range(whole, count) for half in (LIKENESS, CARTOON)]
+    halved = [(index, half) for index in range(whole, count) for half in (CARTOON, LIKENESS)]
     parallel_map(run, [*((index, CARTOON | LIKENESS) for index in range(whole)), *halved])
     sums = slopes.sum(0)
     return Evidence(grams.sum(0), sums[:-1], sums[-1] / count, float(noises.mean()))

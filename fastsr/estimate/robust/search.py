@@ -22,7 +22,7 @@ from fastsr.estimate.shaping import gaussian, normalised
 from fastsr.model.camera import Camera, Tone
 from fastsr.model.geometry import smooth
 from fastsr.presets import RobustPreset
-from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.runtime import both, parallel_map
 
 USUAL_EXTENT = 31  # taps on the finest grid; the blending network was trained on about this many
 SCOUT_SIDE = 23  # a scout stops on the level where its kernel has this many taps
@@ -37,7 +37,7 @@ SCOUTS: tuple[tuple[Prior, int], ...] = (
     ("print", 45),
     ("print", 91),
 )
-SETTLED = 0.15  # of the kernel; a level ends when all of its steps, at the present pace, would move less
+SETTLED = 0.18  # of the kernel; a level ends when all of its steps, at the present pace, would move less
 FOLLOWED = 2  # scouts that are refined
 LARGEST_AREA = 250  # taps; a finer level can add nothing to a kernel that would cover more
 JUDGED_LENGTH = 40  # hypotheses are scored on the finest grid on which none is longer than this
@@ -48,6 +48,7 @@ SLIGHT, TONELESS = 3.6, 5.5  # input pixels; a shorter blur may hide sharpening,
 DOUBT = 1.0  # a regret over this is worth more tries
 SCOUTING, BLURRED = 1.8, 1.8  # scouts need this regret in the best hypothesis, and this in taking the image as sharp
 SCOUT_MARGIN = 1.3  # what a scout may lack, for being rough
+TONE_MARGIN = 0.4  # what a kernel may lack in another tone, for not having been fitted in it
 SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # at scale 1 a wrong blur does harm and none does not, so a blur must clearly win
 
 Judge = Callable[[Hypothesis, float], Score]  # scores a hypothesis on the grid of some zoom
@@ -72,8 +73,9 @@ class Search:
 
     def run(self) -> tuple[Hypothesis, Score]:
         """Each round sets new hypotheses against the best so far."""
-        sharp, (best,) = self.focused(), self._round([lambda: self.fresh(USUAL_EXTENT, 8)])
-        usual = best
+        sharp = self.focused()
+        self.tick(next(self._rounds), 5)
+        best = usual = _trimmed(both(partial(self.fresh, USUAL_EXTENT, 8), partial(self._look_ahead, sharp))[0])
         left, blurred = (each.regret for each in self.compared([best, sharp], self.finest))
         if left > SCOUTING and blurred > BLURRED:
             scouts = self._promising(best, self._round(self._scouts()))
@@ -89,6 +91,12 @@ class Search:
         ):
             return sharp, self._score(sharp)
         return best, verdict
+
+    def _look_ahead(self, sharp: Hypothesis) -> None:
+        """What will be needed later. The coarse levels are too small to keep more than one thread busy."""
+        if self.finest > 1:
+            parallel_map(lambda crop: crop.guide, self.scene.near(self.tones[0]))
+        self._score(sharp)
 
     def focused(self, sharpening: float = 0.0) -> Hypothesis:
         """No blur but the pixel's own."""
@@ -149,17 +157,19 @@ class Search:
         return [*[lambda: self._climb(again, turned)] * (best.length < 45), *halves, narrow]
 
     def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
-        """For a slight blur, a camera that sharpens. Otherwise more steps: in the other tone, and in doubt its own."""
+        """For a slight blur, a camera that sharpens. Otherwise more steps: in a likely other tone, or if it is poor."""
         if best.length < SLIGHT:
             return [partial(self.focused, amount) for amount in SHARPENINGS if self.finest > 1 and "srgb" in self.tones]
         stage = Stage(
             best.zoom, round(2 * math.log2(self.finest / best.zoom)), len(best.kernel), int(max(best.zoom, 1))
         )
-        doubted = self._score(best).regret > DOUBT
-        tones = [best.camera.tone] * doubted
-        if best.length > TONELESS:
-            tones += [tone for tone in self.tones if tone != best.camera.tone and (doubted or tone == self.tones[-1])]
-        return [partial(self._climb, [stage], replace(best, camera=Camera(tone))) for tone in tones]
+        own = self._score(best)
+        doubted = own.regret > DOUBT
+        tones = [tone for tone in self.tones if tone != best.camera.tone and (doubted or tone == self.tones[-1])]
+        others = [replace(best, camera=Camera(tone)) for tone in tones if best.length > TONELESS]
+        starts = [best] * (doubted and own.merit < 0)
+        starts += [other for other in others if self._score(other).merit > own.merit - TONE_MARGIN]
+        return [partial(self._climb, [stage], start) for start in starts]
 
     def fresh(self, extent: int, coarsest: float) -> Hypothesis:
         """Climb from next to no blur, with room for `extent` taps on the finest grid and `coarsest` on the first."""
