@@ -63,6 +63,7 @@ def flat_ground(planes: Sequence[np.ndarray], noise: float) -> float | None:
 
 def without_spikes(plane: np.ndarray) -> np.ndarray:
     """`plane` without the stuck pixels that would outweigh all its edges."""
+    plane = np.require(plane, np.float32, ["C", "W"])
     steps = np.abs(plane[1::7] - plane[:-1:7][: len(plane[1::7])])
     usual, spikes = float(steps.sum(where=np.isfinite(steps))) / max(steps.size, 1), np.empty_like(plane)
     find_spikes(spikes, plane, 30 * usual, 0.1)

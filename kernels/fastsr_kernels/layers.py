@@ -141,6 +141,6 @@ def filter_layer(
         inside = BORDER <= y < rows - BORDER
         if not inside or not (y - BORDER) & 3 * dilation:
             for row in range(y, min(y + 4 * dilation, rows - BORDER) if inside else y + 1, dilation):
-                for at in range(row * outs * line, (row + 1) * outs * line, line):
-                    clear(out, at, at + BORDER * LANES)
-                    clear(out, at + (BORDER + cols * inside) * LANES, at + line)
+                for edge in range(row * outs * line, (row + 1) * outs * line, line):
+                    clear(out, edge, edge + BORDER * LANES)
+                    clear(out, edge + (BORDER + cols * inside) * LANES, edge + line)

@@ -84,7 +84,7 @@ def run_pass(fft: Transform, which: int, start: int, stop: int) -> None:
 @inner
 def forward(fft: Transform) -> None:
     """Transform `source` into `spectrum`, without normalising."""
-    first = np.intp(0)  # a literal would compile the callee once more
+    first = 0 * len(fft.source)  # a literal would compile the callee once more
     run_pass(fft, first + ROWS_FORWARD, first, (len(fft.source) + STRIP - 1) // STRIP)
     run_pass(fft, first + COLUMNS_FORWARD, first, (len(fft.spectrum) + STRIP - 1) // STRIP)
 
@@ -92,7 +92,7 @@ def forward(fft: Transform) -> None:
 @inner
 def inverse(fft: Transform, reach: int) -> None:
     """Transform `spectrum` into at least the rows of `image` within `reach` of row 0, without normalising."""
-    first, strips = np.intp(0), (len(fft.image) + STRIP - 1) // STRIP
+    first, strips = 0 * reach, (len(fft.image) + STRIP - 1) // STRIP
     near = min(reach // STRIP + 1, strips)
     run_pass(fft, first + COLUMNS_INVERSE, first, (len(fft.spectrum) + STRIP - 1) // STRIP)
     run_pass(fft, first + ROWS_INVERSE, first, near)

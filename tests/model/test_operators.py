@@ -6,8 +6,8 @@ from fastsr_kernels.fourier import borrow
 from fastsr_kernels.gradients import gradient, gradient_adjoint
 from naive import operators as naive
 
-SHAPES = [(1, 1), (1, 6), (7, 7), (8, 8), (5, 12), (12, 5)]
-SMALL_SHAPES = [(6, 6), (7, 6), (5, 12), (12, 4), (1, 2)]  # the small grid's width is always even
+SHAPES = [(1, 2), (1, 6), (7, 6), (8, 8), (5, 12), (12, 10)]  # a width is always even
+SMALL_SHAPES = [(6, 6), (7, 6), (5, 12), (12, 4), (1, 2)]
 SCALES = [1, 2, 3, 4, 5]
 
 

@@ -72,8 +72,11 @@ class RobustLevel:
         if step > 1:
             weights, ground = (planes.repeat(step, -2).repeat(step, -1) for planes in (weights, ground))
         area = step**2 * float(trust.sum()) + 1
+        covariance, curvature, sampling = _spectra(shape, step)
         with borrow(shape) as small:
-            self.level = Level(small.analyse(plane), least, most, *_spectra(shape, step), weights, ground, area)
+            self.level = Level(
+                small.analyse(plane), least, most, covariance, curvature, sampling, weights, ground, area
+            )
 
 
 def examine_levels(levels: Sequence[RobustLevel], kernel: np.ndarray) -> Evidence:

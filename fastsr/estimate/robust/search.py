@@ -47,7 +47,7 @@ SLIGHT, TONELESS = 3.6, 5.5  # input pixels; a shorter blur may hide sharpening,
 # In dB of the score.
 DOUBT = 1.0  # a regret over this is worth more tries
 SCOUTING, BLURRED = 1.8, 1.8  # scouts need this regret in the best hypothesis, and this in taking the image as sharp
-SCOUT_MARGIN = 1.3  # what a scout may lack, for being rough
+SCOUT_MARGIN = 1.6  # what a scout may lack, for being rough
 TONE_MARGIN = 0.4  # what a kernel may lack in another tone, for not having been fitted in it
 SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # at scale 1 a wrong blur does harm and none does not, so a blur must clearly win
 
@@ -75,13 +75,14 @@ class Search:
         """Each round sets new hypotheses against the best so far."""
         sharp = self.focused()
         self.tick(next(self._rounds), 5)
-        best = usual = _trimmed(both(partial(self.fresh, USUAL_EXTENT, 8), partial(self._look_ahead, sharp))[0])
+        best = _trimmed(both(partial(self.fresh, USUAL_EXTENT, 8), partial(self._look_ahead, sharp))[0])
         left, blurred = (each.regret for each in self.compared([best, sharp], self.finest))
+        usual = best
         if left > SCOUTING and blurred > BLURRED:
-            scouts = self._promising(best, self._round(self._scouts()))
-            best = self._best([best, *self._round([partial(self._followed, scout) for scout in scouts])])
+            scouts = self._promising(usual, self._round(self._scouts()))
+            best = self._best([usual, *self._round([partial(self._followed, scout) for scout in scouts])])
         if min(self._score(best).regret - 0.15 * max(self._score(best).gain, 0), blurred) > DOUBT:
-            best = self._best([best, *self._round(self._restarts(best, scouted=best is not usual))])
+            best = self._best([best, *self._round(self._restarts(best, usual))])
         if blurred > SHARP_MARGIN or self.finest > 1:
             best = self._best([best, *self._round(self._refinements(best))])
         verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
@@ -140,12 +141,15 @@ class Search:
                 scout = self._climb([stage], scout)
         return scout
 
-    def _restarts(self, best: Hypothesis, scouted: bool) -> list[Callable[[], Hypothesis]]:
+    def _restarts(self, best: Hypothesis, usual: Hypothesis) -> list[Callable[[], Hypothesis]]:
         """Ways out of a false minimum: less room, half of the picture, and a half turn, which changes only phase.
 
-        A short blur has no shape to get wrong. A scout's find is past the reach of the halves, and if good, is final.
+        A short blur has no shape to get wrong. A scout that clearly beat the `usual` climb needs its room, and if its
+        find is good, that is final.
         """
-        if scouted and self._score(best).merit > 0:
+        own, other = self.compared([best, usual], self.finest)
+        scouted = own.merit > other.merit + DOUBT
+        if scouted and own.merit > 0:
             return []
         narrow: Callable[[], Hypothesis] = partial(self.fresh, 13, 9)
         if best.length < TONELESS:
@@ -153,8 +157,8 @@ class Search:
         turned = replace(best, kernel=best.kernel[::-1, ::-1])
         again = stages(self.finest, round(len(best.kernel) * self.finest / best.zoom), 13)
         again = [stage for stage in again if stage.zoom <= best.zoom] or again[:1]
-        halves = [lambda half=half: self._from_half(half) for half in (0, 1) if not scouted]
-        return [*[lambda: self._climb(again, turned)] * (best.length < 45), *halves, narrow]
+        restarts: list[Callable[[], Hypothesis]] = [partial(self._climb, again, turned)] * (best.length < 45)
+        return restarts if scouted else [*restarts, partial(self._from_half, 0), partial(self._from_half, 1), narrow]
 
     def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
         """For a slight blur, a camera that sharpens. Otherwise more steps: in a likely other tone, or if it is poor."""

@@ -16,7 +16,7 @@ from fastsr.job.stack import Plan
 from fastsr.job.zarr.tasks import Work
 from fastsr.pipeline.recipe import Recipe
 
-PIXELS_VERSION = 3  # raise it with any change that gives the same input and options other pixels
+PIXELS_VERSION = 4  # raise it with any change that gives the same input and options other pixels
 
 
 def record_of(work: Work) -> Record:
