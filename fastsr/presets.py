@@ -73,7 +73,7 @@ class RobustPreset:
     Attributes
     ----------
     alternations
-        Image and kernel steps on each level of the pyramid.
+        The most image and kernel steps on each level of the pyramid. With more, it also waits for a finer settling.
     crops
         How many crops of a large image the kernel is fitted to, up to 9.
     """

@@ -22,7 +22,8 @@ from fastsr_kernels.fourier import borrow
 
 INSIDE = np.s_[..., 6:-6, 6:-6]  # away from the seam of a periodic patch
 TRUTH_SHARE = 0.2  # of the target, so that the deep solver's own habits are not all taken over
-LIGHT_SHARE = 0.35
+LIGHT_SHARE = 0.3
+CRISP_SHARE, CRISP_SPREAD = 0.35, 1.5  # photos that are in focus: the most common, and often sharpened
 FRESH_EVERY, MOST_KEPT = 3, 15_000  # solving a patch costs several times as much as learning from it, so it is kept
 
 
@@ -33,25 +34,30 @@ def compact() -> Unrolled:
 
 def compact_losses(model: Unrolled, pictures: TrainingSet, blurs: int, batch: int = 8) -> Iterator[Tensor]:
     """The squared distance from the target, over the deep solver's own error: near enough the loss in dB."""
-    patches, rng = Patches(pictures, blurs, [COMPACT_SCALE], 1.15 * COMPACT_SPREAD), pictures.rng
-    kept = {light: [_solved(patches, light) for _ in range(blurs)] for light in (False, True)}
+    rng = pictures.rng
+    soft, crisp = (Patches(pictures, blurs, [COMPACT_SCALE], most) for most in (1.1 * COMPACT_SPREAD, CRISP_SPREAD))
+
+    def fresh(light: bool) -> tuple[Patch, float]:
+        patches, sharpened = (crisp, 0.6) if rng.random() < CRISP_SHARE else (soft, 0.05)
+        return _solved(patches.draw(COMPACT_SCALE, light, blind=True, sharpened=sharpened))
+
+    kept = {light: [fresh(light) for _ in range(blurs)] for light in (False, True)}
     for update in itertools.count():
         light = bool(rng.random() < LIGHT_SHARE)
         if update % FRESH_EVERY == 0:
-            kept[light] = [*kept[light][-MOST_KEPT:], _solved(patches, light)]
+            kept[light] = [*kept[light][-MOST_KEPT:], fresh(light)]
         drawn, errors = zip(*(kept[light][index] for index in rng.integers(len(kept[light]), size=batch)), strict=True)
         (images,), targets = model(drawn, False), torch.from_numpy(np.stack([patch.truth for patch in drawn]))
         yield ((images - targets)[INSIDE].square().mean((1, 2)) / torch.tensor(errors)).log1p().mean()
 
 
-def _solved(patches: Patches, light: bool) -> tuple[Patch, float]:
+def _solved(patch: Patch) -> tuple[Patch, float]:
     """A patch with the target in the place of its truth, and the deep solver's squared error, over a floor."""
-    patch = patches.draw(COMPACT_SCALE, light, blind=True)
     solver, side = UnrolledSolver.of(patch.problem, deep=True), len(patch.truth)
     spectra = Spectra(patch.problem.kernel, COMPACT_SCALE, (side // COMPACT_SCALE,) * 2)
     with borrow((side, side)) as fft:
         solver.iterate(fft, patch.observed, solver.exact_steps(spectra))
         pair = torch.from_numpy(np.array([fft.image, patch.truth], np.float32))
-    deep, truth = (root(pair) if light else pair).numpy()
+    deep, truth = (root(pair) if patch.problem.light else pair).numpy()
     error = float(np.square(deep - truth)[INSIDE].mean()) + (0.14 * patch.problem.sharpness) ** 2
     return replace(patch, truth=deep + np.float32(TRUTH_SHARE) * (truth - deep)), error

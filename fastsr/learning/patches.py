@@ -54,12 +54,15 @@ class Patches:
         self.pictures, self.rng = pictures, pictures.rng
         self.blurs = {scale: [_blur(self.rng, scale, widest) for _ in range(blurs)] for scale in scales}
 
-    def draw(self, scale: int, light: bool, blind: bool = False) -> Patch:
-        """A patch, and what a survey of its whole picture would say of it. It may be `blind` even if not asked."""
+    def draw(self, scale: int, light: bool, blind: bool = False, sharpened: float = 0.12) -> Patch:
+        """A patch, and what a survey of its whole picture would say of it.
+
+        It may be `blind` even if that is not asked for, and then its camera has a chance of being `sharpened`.
+        """
         rng, side = self.rng, CELLS * max(scale, 2)
         blur = self.blurs[scale][rng.integers(len(self.blurs[scale]))]
         blind |= rng.random() < (0.75 if light else 0.42)
-        camera = draw_camera(rng, light, sharpened=blind and rng.random() < 0.12)
+        camera = draw_camera(rng, light, sharpened=blind and rng.random() < sharpened)
         values, whole = self.pictures.crop(side)
         contrast = between(rng, 0.15, 1) if rng.random() < 0.1 and not light else 1.0
         values = 0.5 + (values - 0.5) * contrast

@@ -17,7 +17,7 @@ from fastsr.model.geometry import bell, cubic, resizing_taps, smooth, tap_offset
 from fastsr.model.operators import Spectra, advance
 from fastsr.pixels.tiles import Box
 from fastsr.solvers.halo import halo, kernel_width
-from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem
 from fastsr_kernels.fourier import Shape, borrow
 from fastsr_kernels.pixels import colour_in
@@ -50,7 +50,7 @@ class ColourSolver:
     ) -> Callable[[np.ndarray], list[np.ndarray]]:
         """From the small luma and colour differences, what turns the `kept` part of the large luma into RGB."""
         scale, (rows, cols) = self.problem.scale, planes[0].shape
-        gain, precision, predictor = _prepare(self, periodic_shape((rows, cols), self.gap, scale))
+        gain, precision, predictor = _prepare(self, window_shape((rows, cols), kept, scale, self.gap, self.halo))
 
         def deblurred(plane: np.ndarray) -> np.ndarray:
             spectrum = coefficients(plane, missing, predictor, precision)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastsr.model.borders import Predictor
+from fastsr.pixels.tiles import Box
 from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.spectra import scale_spectrum
 
@@ -16,16 +17,30 @@ def periodic_shape(shape: Shape, gap: int, scale: int) -> Shape:
     return fast_side(shape[0] + gap, scale), fast_side(shape[1] + gap, scale)
 
 
+def window_shape(shape: Shape, kept: Box, scale: int, gap: int, halo: int) -> Shape:
+    """As `periodic_shape`. Along an axis on which `kept` has its `halo` at both ends, less of a gap will do."""
+    sides = []
+    for side, span in zip(shape, kept, strict=True):
+        start, stop, _ = span.indices(scale * side)
+        inside = min(start, scale * side - stop) >= scale * halo
+        sides.append(fast_side(side + (min(gap, inner_gap(halo)) if inside else gap), scale))
+    return tuple(sides)
+
+
+def inner_gap(halo: int) -> int:
+    return halo // 2
+
+
 def coefficients(
-    small: np.ndarray, missing: np.ndarray | None, predictor: Predictor, precision: np.ndarray, margin: int = 0
+    small: np.ndarray, missing: np.ndarray | None, predictor: Predictor, precision: np.ndarray, margins: Shape = (0, 0)
 ) -> np.ndarray:
-    """The Fourier coefficients of `small`, continued and mended, with its corner `margin` pixels into the plane."""
+    """The Fourier coefficients of `small`, continued and mended, with its corner `margins` into the plane."""
     with borrow(predictor.shape) as fft:
         fft.source[: small.shape[0], : small.shape[1]] = small
         predictor.fill(fft.source, *small.shape)
         if missing is not None:
             _mend(fft, missing, precision)
-        return fft.analyse(np.roll(fft.source, (margin, margin), (0, 1)) if margin else fft.source)
+        return fft.analyse(np.roll(fft.source, margins, (0, 1)) if any(margins) else fft.source)
 
 
 def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:

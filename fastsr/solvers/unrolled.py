@@ -3,6 +3,8 @@
 Each stage moves the image as a small network says, and then fits it to the input again by the exact step. So the
 last word is always the data's: the result keeps the input's light, and gives the input back to within the noise.
 The networks were trained for least squared error. Where the input leaves a choice they give the mean, and no texture.
+
+A short blur that was estimated at scale 2 gets one stage of a compact network, which was distilled from the deep one.
 """
 
 from __future__ import annotations
@@ -19,7 +21,7 @@ from fastsr.model.network import CellNetwork, CellView, shipped
 from fastsr.model.operators import ExactSolve, Spectra
 from fastsr.pixels.tiles import WHOLE, Box
 from fastsr.solvers.halo import halo, kernel_width
-from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem, spread
 from fastsr_kernels.cells import write_cells
 from fastsr_kernels.fourier import Fourier, Shape, borrow
@@ -27,7 +29,7 @@ from fastsr_kernels.fourier import Fourier, Shape, borrow
 LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
 DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
 DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
-COMPACT_SCALE, COMPACT_SPREAD = 2, 3.6  # the compact network's scale, and its widest kernel, in output pixels
+COMPACT_SCALE, COMPACT_SPREAD = 2, 3.4  # the compact network's scale, and its widest kernel, in output pixels
 LEAST_NOISE = 0.01  # of the typical gradient; the networks never saw a cleaner image
 MARGIN = 6  # input pixels between the frame and the edge of the networks' maps
 
@@ -89,17 +91,20 @@ class UnrolledSolver:
         ringing = halo(
             problem.kernel, problem.scale, penalty * problem.penalty, doubt * problem.doubt, problem.sharpness
         )
-        sight = (2 + 2 * len(self.stages)) * (2 if self.scale == 1 else 1)  # the networks' own reach
+        networks = [weights(self.network).stages[index] for index in self.stages]
+        cells = 2 + 2 * len(networks) if self.network == "unrolled" else 2 * len(networks[0].dilations)
+        sight = cells * networks[0].cell(problem.scale) // problem.scale  # the networks' own reach
         return ringing + sight if self.stages == DEEP_STAGES[problem.scale] else max(ringing, sight)
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         scale = self.problem.scale
-        shape, margin = periodic_shape(small.shape, self.gap, scale), self.gap // 4 * 2
+        shape = window_shape(small.shape, kept if scale == self.scale else WHOLE, scale, self.gap, self.halo)
+        top, left = (self.gap // 4 * 2 * (side - own >= self.gap) for side, own in zip(shape, small.shape, strict=True))
         steps, predictor = _prepare(self, shape)
-        observed = coefficients(small, missing, predictor, steps[0].damping, margin)
+        observed = coefficients(small, missing, predictor, steps[0].damping, (top, left))
         with borrow((shape[0] * scale, shape[1] * scale)) as fft:
             self.iterate(fft, observed, steps)
-            large = fft.image[scale * margin :, scale * margin :][: scale * small.shape[0], : scale * small.shape[1]]
+            large = fft.image[scale * top :, scale * left :][: scale * small.shape[0], : scale * small.shape[1]]
             return (large if scale == self.scale else resize(large, self.scale / scale, sharp=True))[kept].copy()
 
     def exact_steps(self, spectra: Spectra) -> list[ExactSolve]:

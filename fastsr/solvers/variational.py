@@ -12,7 +12,7 @@ from fastsr.model.borders import Predictor
 from fastsr.model.operators import ExactSolve, Spectra
 from fastsr.model.splitting import GradientSplit, split_without_dual
 from fastsr.pixels.tiles import WHOLE, Box
-from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr_kernels.fourier import Fourier, Shape, borrow
 from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 
@@ -41,7 +41,7 @@ class VariationalSolver:
     halo: int = 8
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
-        shape = periodic_shape(small.shape, self.halo, self.scale)
+        shape = window_shape(small.shape, kept, self.scale, self.halo, self.halo)
         start, solve, predictor = _prepare(self, shape)
         observed = coefficients(small, missing, predictor, solve.damping)
         with borrow((shape[0] * self.scale, shape[1] * self.scale)) as fft:

@@ -58,15 +58,6 @@ def gradient(start: int, stop: int, image: np.ndarray, field: np.ndarray) -> Non
         _gradient_row(field, image, y, image.shape[1], line)
 
 
-@parallel(cost=0.3)
-def gradient_adjoint(start: int, stop: int, out: np.ndarray, field: np.ndarray) -> None:
-    """out = ∇ᵀ field."""
-    for y in range(start, stop):
-        out[y, 0] = field[0, y - 1, 0] - field[0, y, 0] + field[1, y, -1] - field[1, y, 0]
-        for x in range(out.shape[1] - 1):
-            out[y, x + 1] = field[0, y - 1, x + 1] - field[0, y, x + 1] + field[1, y, x] - field[1, y, x + 1]
-
-
 def split_gradient(
     image: np.ndarray,
     dual: np.ndarray,

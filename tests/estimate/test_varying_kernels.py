@@ -24,6 +24,11 @@ def test_a_field_is_found_and_beats_one_kernel(kind):
     np.testing.assert_array_equal(fastsr.reconstruct(taken.stored, varying.field, 1), varying.image)
 
 
+def test_a_plain_shake_that_one_kernel_undoes_gets_no_field():
+    square = np.pad(data.stereo_motorcycle()[0] / 255, [(0, 300), (0, 59), (0, 0)], "symmetric")
+    assert fastsr.super_resolve(shot("shake", 1, square).stored, 1).field is None
+
+
 def test_a_sharp_subject_before_a_blurred_ground_is_not_damaged():
     subject = np.hypot(*(np.indices(PHOTO.shape).T - (250, 370)).T) < 130
     taken = shoot(PHOTO, lambda light: np.where(subject, light, blurred(light, disc(3.5))))

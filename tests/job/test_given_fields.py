@@ -5,16 +5,27 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy import signal
 from skimage import data
 
 import fastsr
-from fastsr.model.varying import VaryingBlur
 from naive.scenes import gaussian, psnr
 
 TRUTH = data.camera()[:360, 40:460].astype(np.float32) / 255
 FIELD = fastsr.KernelField([[gaussian(20, (1 + y, 1 + 0.7 * x)) for x in range(4)] for y in range(3)], TRUTH.shape)
-BLUR = VaryingBlur(FIELD, 2)
-SMALL = np.rint(255 * BLUR.forward(TRUTH) / BLUR.forward(np.ones_like(TRUTH))).astype(np.uint8)
+
+
+def blurred(large):
+    """Each small pixel under the kernel at its place, which is bilinear in the nodes' kernels. Outside is black."""
+    down, across = (
+        np.maximum(1 - np.abs((np.arange(0, side, 2) + 0.5) * (count - 1) / (side - 1) - np.c_[:count]), 0)
+        for side, count in zip(large.shape, FIELD.kernels.shape, strict=False)
+    )
+    each = [[signal.fftconvolve(np.pad(large, 9), k, "valid")[::2, ::2] for k in row] for row in FIELD.kernels]
+    return np.einsum("ay,bx,abyx->yx", down, across, each)
+
+
+SMALL = np.rint(255 * blurred(TRUTH) / blurred(np.ones_like(TRUTH))).astype(np.uint8)
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +35,7 @@ def whole():
 
 def test_it_beats_its_centre_and_gives_the_input_back(whole):
     assert psnr(whole / 255, TRUTH) > psnr(fastsr.reconstruct(SMALL, FIELD.centre, 2) / 255, TRUTH) + 1
-    assert (BLUR.forward(whole.astype(np.float32)) - SMALL)[6:-6, 6:-6].std() < 1
+    assert (blurred(whole.astype(np.float32)) - SMALL)[6:-6, 6:-6].std() < 1
 
 
 def test_a_field_of_one_kernel_leaves_no_seam():

@@ -3,7 +3,7 @@ import pytest
 
 from fastsr.model.operators import ExactSolve, advance, decimated, lags, laplacian, transfer, undecimated
 from fastsr_kernels.fourier import borrow
-from fastsr_kernels.gradients import gradient, gradient_adjoint
+from fastsr_kernels.gradients import gradient
 from naive import operators as naive
 
 SHAPES = [(1, 2), (1, 6), (7, 6), (8, 8), (5, 12), (12, 10)]  # a width is always even
@@ -25,7 +25,7 @@ def test_gradient_adjoint(shape, rng):
     image, field = rng.random(shape, np.float32), rng.random((2, *shape), np.float32)
     there, back = np.empty_like(field), np.empty_like(image)
     gradient(image, there)
-    gradient_adjoint(back, field)
+    back[...] = naive.gradient_adjoint(field)
     assert np.vdot(there, field) == pytest.approx(np.vdot(image, back), abs=1e-5)
 
 

@@ -172,7 +172,6 @@ def _mixed_pixels(i):
 
 CALLS = {
     "gradient": Call(gradients.gradient, lambda i: (i.plane(), i.field())),
-    "gradient_adjoint": Call(gradients.gradient_adjoint, lambda i: (i.plane(), i.field())),
     "split_gradient-l0": _split(gradients.HARD_EACH),
     "split_gradient-isotropic-l0": _split(gradients.HARD),
     "split_gradient-tv": _split(gradients.SOFT, relax=1.8),

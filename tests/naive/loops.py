@@ -13,10 +13,6 @@ def gradient(image, field):
     field[...] = operators.gradient(image)
 
 
-def gradient_adjoint(out, field):
-    out[...] = operators.gradient_adjoint(field)
-
-
 def split_gradient(image, dual, fresh, out, rule, threshold, relax, table):
     moved = operators.gradient(image) if fresh else relax * operators.gradient(image) + dual
     length = np.sqrt(moved[0] ** 2 + moved[1] ** 2)
