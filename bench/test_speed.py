@@ -15,7 +15,8 @@ from fastsr.model.network import feature_map
 from fastsr.options import Options
 from fastsr.pipeline.survey import survey
 from fastsr.pixels.arrays import view
-from fastsr_kernels.fourier import borrow, fast_side
+from fastsr.solvers.periodic import window_shape
+from fastsr_kernels.fourier import borrow
 from fastsr_kernels.layers import filter_layer, winograd_filters
 from naive import paper
 from naive.scenes import kernel_error, psnr
@@ -98,8 +99,9 @@ def test_tv_iteration_against_its_ffts(race, ratio, square):
     """One tile on one thread, as tiles are run. An iteration's time is the slope between two iteration counts."""
     recipe, count = tv_recipe(square[0]), 20
     window = square[0][: recipe.tile + 2 * recipe.halo, : recipe.tile + 2 * recipe.halo] / np.float32(255)
-    shape = tuple(2 * fast_side(side + recipe.halo, 2) for side in window.shape)
-    longer, shorter = (partial(replace(recipe.restorers[0].solver, iterations=1 + more), window) for more in (count, 0))
+    solver, kept = recipe.restorers[0].solver, (slice(2 * recipe.halo, -2 * recipe.halo),) * 2
+    shape = tuple(2 * side for side in window_shape(window.shape, kept, 2, solver.halo, solver.halo))
+    longer, shorter = (partial(replace(solver, iterations=1 + more), window, None, kept) for more in (count, 0))
     with borrow(shape) as fft:
         fft.source[...] = 1
         pairs = lambda: (fft.forward(), fft.inverse()), *rivals.fft_pairs(shape)

@@ -23,11 +23,10 @@ class Node:
     places: tuple[np.ndarray, np.ndarray]
     scale: int
 
-    def shares(self, box: Box, fine: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Down and across a box of input pixels; or if `fine`, the output pixels that it covers."""
-        step = 1 if fine else self.scale
+    def shares(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """Down and across the output pixels that a box of input pixels covers."""
         down, across = (
-            node_shares(places, np.arange(span.start * self.scale, span.stop * self.scale, step) + (step - 1) / 2)[at]
+            node_shares(places, np.arange(span.start * self.scale, span.stop * self.scale))[at]
             for places, span, at in zip(self.places, box, self.index, strict=True)
         )
         return down, across

@@ -79,7 +79,7 @@ class VaryingRestorer:
 
         def solve(at: int) -> tuple[Box, list[np.ndarray]]:
             tile = Tile(_shared(self.nodes[at].support, whole), _shared(self.windows[at], window))
-            box, share = _moved(tile.window, corner), np.outer(*self.nodes[at].shares(tile.core, True))
+            box, share = _moved(tile.window, corner), np.outer(*self.nodes[at].shares(tile.core))
             holes = missing[box] if missing is not None and missing[box].any() else None
             restorer, small = self.restorers[at], [np.ascontiguousarray(plane[box]) for plane in planes]
             parts = restorer(small, holes, tile.inside(scale))

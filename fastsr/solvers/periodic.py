@@ -10,11 +10,12 @@ from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.spectra import scale_spectrum
 
 MENDING_STEPS = 24
+TRANSFORMS_SHARE = 0.3  # of a solve; the rest takes the same time for each pixel at any size
 
 
 def periodic_shape(shape: Shape, gap: int, scale: int) -> Shape:
     """A quick size for the small plane, with at least `gap` pixels between its opposite edges."""
-    return fast_side(shape[0] + gap, scale), fast_side(shape[1] + gap, scale)
+    return tuple(fast_side(side + gap, scale, TRANSFORMS_SHARE) for side in shape)
 
 
 def window_shape(shape: Shape, kept: Box, scale: int, gap: int, halo: int) -> Shape:
@@ -23,7 +24,7 @@ def window_shape(shape: Shape, kept: Box, scale: int, gap: int, halo: int) -> Sh
     for side, span in zip(shape, kept, strict=True):
         start, stop, _ = span.indices(scale * side)
         inside = min(start, scale * side - stop) >= scale * halo
-        sides.append(fast_side(side + (min(gap, inner_gap(halo)) if inside else gap), scale))
+        sides.append(fast_side(side + (min(gap, inner_gap(halo)) if inside else gap), scale, TRANSFORMS_SHARE))
     return tuple(sides)
 
 

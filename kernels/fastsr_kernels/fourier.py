@@ -140,13 +140,15 @@ def borrow(shape: Shape) -> Iterator[Fourier]:
 
 
 @functools.lru_cache(maxsize=1024)
-def fast_side(least: int, scale: int = 1) -> int:
+def fast_side(least: int, scale: int = 1, share: float = 0.8) -> int:
     """The even side, `least` or more, that costs least once it is multiplied by `scale`.
 
-    A side sets the pace of half of a transform, and transforms are not all of the work.
+    Transforms are that `share` of the work, and a side sets the pace of half of one.
     """
     least += least % 2
-    return min(range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale) ** 0.4)
+    return min(
+        range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale) ** (share / 2)
+    )
 
 
 def relative_cost(length: int) -> float:
