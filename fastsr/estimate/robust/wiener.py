@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from fastsr.model.network import CellView
 from fastsr.model.operators import ExactSolve, Spectra, lags, laplacian, squared
 from fastsr.pixels import noise
 from fastsr.pixels.planes import filled
-from fastsr.solvers.periodic import coefficients, periodic_shape
+from fastsr.solvers.periodic import coefficients
 from fastsr.solvers.problem import FACTS, Problem, passed_contrast
 from fastsr_kernels.fourier import Shape, borrow
 
@@ -57,7 +58,7 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
     problem = Problem(kernel, step, level, sharpness, statistics.blocks * (zoom >= 1), min(found.loss, 2), light)
 
     gap = min(len(kernel) // step, 48) + 8
-    shape = periodic_shape(small.shape, gap, step)
+    shape = tuple(_padded(side + gap, step) for side in small.shape)
     solve = Spectra(kernel, step, shape).step(max(0.7 * problem.penalty, 1e-3))
     lamps = None if step == 1 or crop.clipped is None else (crop.measured & ~crop.believed)[box]
     if lamps is not None:  # the network has seen their rings at scale 1 alone
@@ -91,6 +92,22 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
     state = np.concatenate([problem.facts(), facts, _cepstral_facts(small, solve, shape)], dtype=np.float32)
     view = CellView(wiener, resize(small, step), 1.0, step, light)
     return Restoration(view, math.sqrt(contrast * sharpness), state, weight, problem, small, overshoot)
+
+
+@functools.lru_cache(maxsize=256)
+def _padded(least: int, step: int) -> int:
+    """A quick even side. The cepstral facts depend on it, so after a change to this rule, train the score again."""
+
+    def cost(side: int) -> float:
+        length = side * step
+        factor = 1.0 if length % 16 == 0 else 1.1 if length % 8 == 0 else 1.2
+        for prime, penalty in ((2, 0), (3, 0.08), (5, 0.02), (7, 0.16)):
+            while length % prime == 0:
+                length, factor = length // prime, factor + penalty
+        return side * (factor if length == 1 else factor + 3)
+
+    least += least % 2
+    return min(range(least, least + least // 3 + 16, 2), key=cost)
 
 
 def _cepstral_facts(small: np.ndarray, solve: ExactSolve, shape: Shape) -> np.ndarray:

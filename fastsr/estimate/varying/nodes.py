@@ -28,7 +28,7 @@ TEST_SIDE, SAMPLE_SIDE, CHECK_SIDE = 128, 192, 160
 SAMPLE_STEP, NODE_STEP = 155, 140
 # In dB of the score.
 LEAST_REGRET = 1.1  # of one kernel, before a field is looked for
-AMPLE_GAIN = 3.0  # one kernel gains less than this on a blur that varies
+AMPLE_GAIN = 3.0  # on a blur that varies, one kernel gains less than this, or less than it leaves
 LEAST_ADVANTAGE = 0.15  # of the field, before it is used
 SURE_GAIN = 0.7  # under this, a node tries less blur too
 LONGEST_BLUR = 24  # input pixels; the windows are too small to do a longer one justice
@@ -81,7 +81,7 @@ class FieldSearch:
         # The probes are larger than these windows, and so surer. They temper the figure either way.
         regret = min(max(regret, self.verdict.regret - 0.5), (regret + self.verdict.regret) / 2 + 0.1 * regret**2)
         explained = regret < LEAST_REGRET * self.search.finest**0.5 + 0.3 * max(gain, 0)
-        if (explained or gain > AMPLE_GAIN) and not insist:
+        if (explained or gain > max(AMPLE_GAIN, regret)) and not insist:
             return None
         side = SAMPLE_SIDE * (4 / 3 if min(self.frame.shape) > 1500 else 1)
         smooth = self._sampled(self._scenes(self._spread(MOST_SAMPLES, SAMPLE_STEP), side) or tests)
