@@ -12,16 +12,14 @@ from fastsr_kernels.simd import LANES, Memory, Value, least, most, pad_row, repe
 def store(start: int, stop: int, out: np.ndarray, plane: np.ndarray, channel: int, levels: np.ndarray) -> None:
     """out[..., channel] = plane * gain + offset, clipped; levels is (gain, offset, low, high, round)."""
     gain, offset, low, high, rounding = levels[0], levels[1], levels[2], levels[3], levels[4] != 0
-    channels, line = out.shape[2], np.empty(out.shape[1], out.dtype)
+    line = np.empty(out.shape[1], levels.dtype)
     for y in range(start, stop):
-        source, target = plane[y], out[y].ravel()[channel:]
-        direct = target if channels == 1 else line
         for x in range(len(line)):
-            value = min(max(source[x] * gain + offset, low), high)
-            direct[x] = np.rint(value) if rounding else value
-        if channels > 1:
-            for x in range(len(line)):
-                target[np.uintp(x * channels)] = line[x]
+            value = plane[y, x] * gain + offset
+            value = low if value < low else high if value > high else value
+            line[x] = np.rint(value) if rounding else value
+        for x in range(len(line)):
+            out[y, x, channel] = line[x]
 
 
 @parallel(cost=1)

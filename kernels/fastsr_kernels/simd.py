@@ -154,8 +154,15 @@ class Sum:
 @contextmanager
 def repeat(stop: Any, step: int = 1) -> Iterator[Value]:
     """Run the block for each index in `range(0, stop, step)`."""
-    with cgutils.for_range_slice(_builder.get(), _code(0), _code(stop), _code(step)) as (index, _):
+    builder = _builder.get()
+    with cgutils.for_range_slice(builder, _code(0), _code(stop), _code(step)) as (index, _):
         yield Value(index)
+        last = builder.block
+    if isinstance(stop, Value):  # unrolling such a loop gains nothing, and takes long to compile
+        hint = builder.module.add_metadata(["llvm.loop.disable_nonforced"])
+        loop = ir.MDValue(builder.module, [], str(len(builder.module.metadata)))
+        loop.operands = loop, hint
+        last.terminator.set_metadata("llvm.loop", loop)
 
 
 def vectors(count: Value) -> Iterator[Value]:
