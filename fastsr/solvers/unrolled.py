@@ -31,7 +31,7 @@ DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
 DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
 COMPACT_SCALE, COMPACT_SPREAD = 2, 3.4  # the compact network's scale, and its widest kernel, in output pixels
 LEAST_NOISE = 0.01  # of the typical gradient; the networks never saw a cleaner image
-MARGIN = 6  # input pixels between the frame and the edge of the networks' maps
+MARGIN = 6  # input pixels between the frame and the edge of the networks' maps; the deep ones need twice that
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class UnrolledSolver:
         factors = np.exp(factors.sum(2).clip(-7, 7))
         factors[-1, :2] = factors[-1, 4:]  # a stage that is the last has its own way to write, and its own exact step
         own = kernel_width(problem.kernel, problem.scale)
-        gap = 2 * MARGIN + min(2 * own, own + 24) // 2 * 2
+        gap = 2 * MARGIN * (1 + deep) + min(2 * own, own + 24) // 2 * 2
         return cls(problem, scale, stages, state, factors[:, :4], gap, network)
 
     @functools.cached_property

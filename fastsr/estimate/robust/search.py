@@ -75,16 +75,24 @@ class Search:
         """Each round sets new hypotheses against the best so far."""
         sharp = self.focused()
         self.tick(next(self._rounds), 5)
-        best = _trimmed(both(partial(self.fresh, USUAL_EXTENT, 8), partial(self._look_ahead, sharp))[0])
+        sharpened = [
+            _trimmed(self.focused(amount)) for amount in SHARPENINGS if self.finest > 1 and "srgb" in self.tones
+        ]
+
+        def or_sharpened(found: Hypothesis) -> Hypothesis:
+            return self._best([found, *sharpened]) if found.length < SLIGHT else found
+
+        climbed, _ = both(partial(self.fresh, USUAL_EXTENT, 8), partial(self._look_ahead, sharp))
+        best = usual = or_sharpened(_trimmed(climbed))
         left, blurred = (each.regret for each in self.compared([best, sharp], self.finest))
-        usual = best
         if left > SCOUTING and blurred > BLURRED:
             scouts = self._promising(usual, self._round(self._scouts()))
             best = self._best([usual, *self._round([partial(self._followed, scout) for scout in scouts])])
         if min(self._score(best).regret - 0.15 * max(self._score(best).gain, 0), blurred) > DOUBT:
             best = self._best([best, *self._round(self._restarts(best, usual))])
-        if blurred > SHARP_MARGIN or self.finest > 1:
+        if best.length >= SLIGHT and (blurred > SHARP_MARGIN or self.finest > 1):
             best = self._best([best, *self._round(self._refinements(best))])
+        best = or_sharpened(best)
         verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
         margin = SHARP_MARGIN * (self.finest == 1)
         if verdict.merit < plain.merit + margin or verdict.gain < min(self._score(sharp).gain, 0) + LEAST_GAIN * (
@@ -161,9 +169,7 @@ class Search:
         return restarts if scouted else [*restarts, partial(self._from_half, 0), partial(self._from_half, 1), narrow]
 
     def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
-        """For a slight blur, a camera that sharpens. Otherwise more steps: in a likely other tone, or if it is poor."""
-        if best.length < SLIGHT:
-            return [partial(self.focused, amount) for amount in SHARPENINGS if self.finest > 1 and "srgb" in self.tones]
+        """More steps: in another tone, if that is likely, and in its own, if it is poor."""
         stage = Stage(
             best.zoom, round(2 * math.log2(self.finest / best.zoom)), len(best.kernel), int(max(best.zoom, 1))
         )
