@@ -82,7 +82,7 @@ class UnrolledSolver:
         factors = np.exp(factors.sum(2).clip(-7, 7))
         factors[-1, :2] = factors[-1, 4:]  # a stage that is the last has its own way to write, and its own exact step
         own = kernel_width(problem.kernel, problem.scale)
-        gap = 2 * MARGIN * (1 + deep) + min(2 * own, own + 24) // 2 * 2
+        gap = 2 * MARGIN * (1 + deep) + 2 * own
         return cls(problem, scale, stages, state, factors[:, :4], gap, network)
 
     @functools.cached_property

@@ -45,7 +45,8 @@ class RobustLevel:
         step = stage.decimation
         zoom = stage.zoom / step
         picture = crop.at(zoom)
-        shape = tuple(fast_side(side + (stage.side // 2 + 3) // step, step) for side in picture.shape)
+        gap = max(stage.side // 2 + 3, stage.side - 13)  # a long blur fills its array, and needs nearly all that room
+        shape = tuple(fast_side(side + gap // step, step) for side in picture.shape)
         plane, frame = faded(picture, shape), np.s_[: picture.shape[0], : picture.shape[1]]
         slopes, trust = np.empty((2, *shape), np.float32), np.zeros(shape, np.float32)
         gradient(plane, slopes)
