@@ -49,7 +49,8 @@ DOUBT = 1.0  # a regret over this is worth more tries
 SCOUTING, BLURRED = 1.8, 1.8  # scouts need this regret in the best hypothesis, and this in taking the image as sharp
 SCOUT_MARGIN = 1.6  # what a scout may lack, for being rough
 TONE_MARGIN = 0.4  # what a kernel may lack in another tone, for not having been fitted in it
-SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # at scale 1 a wrong blur does harm and none does not, so a blur must clearly win
+TIE = 0.15  # a refinement that wins by less is as likely to be worse
+SHARP_MARGIN, LEAST_GAIN = 0.5, 0.2  # a wrong blur does harm, at scale 1 or if it is long, so it must clearly win
 
 Judge = Callable[[Hypothesis, float], Score]  # scores a hypothesis on the grid of some zoom
 log = logging.getLogger(__name__)
@@ -91,10 +92,11 @@ class Search:
         if min(self._score(best).regret - 0.15 * max(self._score(best).gain, 0), blurred) > DOUBT:
             best = self._best([best, *self._round(self._restarts(best, usual))])
         if best.length >= SLIGHT and (blurred > SHARP_MARGIN or self.finest > 1):
-            best = self._best([best, *self._round(self._refinements(best))])
+            best = self._best([best, *self._round(self._refinements(best))], TIE)
         best = or_sharpened(best)
         verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
-        margin = SHARP_MARGIN * (self.finest == 1)
+        risky = self.finest == 1 or (best.length > TONELESS and verdict.merit < 0)
+        margin = SHARP_MARGIN * risky
         if verdict.merit < plain.merit + margin or verdict.gain < min(self._score(sharp).gain, 0) + LEAST_GAIN * (
             self.finest == 1
         ):
@@ -218,10 +220,12 @@ class Search:
         self.tick(next(self._rounds), 5)
         return parallel_map(lambda make: _trimmed(make()), makers)
 
-    def _best(self, hypotheses: Sequence[Hypothesis]) -> Hypothesis:
+    def _best(self, hypotheses: Sequence[Hypothesis], lead: float = 0.0) -> Hypothesis:
+        """The first starts with a `lead`."""
         if len(hypotheses) == 1:
             return hypotheses[0]
         merits = [score.merit for score in self.compared(hypotheses, self.finest)]
+        merits[0] += lead
         return hypotheses[int(np.argmax(merits))]
 
     def _score(self, hypothesis: Hypothesis) -> Score:
