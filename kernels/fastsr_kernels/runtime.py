@@ -17,7 +17,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
@@ -133,7 +133,7 @@ def parallel_map(function: Callable[[Item], Value], items: Sequence[Item]) -> li
                 waiting.clear()
                 busy.pop()
 
-    helpers = [team.pool.submit(work) for _ in range(workers - 1)]
+    helpers = [team.pool.submit(copy_context().run, work) for _ in range(workers - 1)]  # with NumPy's error state
     try:
         work()
     finally:

@@ -19,6 +19,17 @@ def test_parallel_map_keeps_the_order_and_runs_side_by_side():
         assert runtime.parallel_map(square, range(6)) == [0, 1, 4, 9, 16, 25]
 
 
+def test_helpers_keep_the_callers_error_state():
+    meeting = threading.Barrier(2, timeout=20)
+
+    def state(_):
+        meeting.wait()
+        return np.geterr()["divide"]
+
+    with runtime.threads(2), np.errstate(all="ignore"):
+        assert runtime.parallel_map(state, range(2)) == ["ignore"] * 2
+
+
 def test_a_task_takes_over_the_threads_of_those_that_have_finished():
     meeting = threading.Barrier(2, timeout=20)
 
