@@ -1,8 +1,5 @@
-"""Programs written against release 0.1.0 keep working, and what it stored opens whole. It wrote all of `files/`."""
+"""What the first release stored opens whole. It wrote all of `files/a232c31/`."""
 
-import importlib.util
-import inspect
-import json
 import pickle
 import shutil
 
@@ -10,46 +7,14 @@ import numpy as np
 import pytest
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
-from write_files import FILES, JOB, KERNEL, KERNEL_SUFFIXES, PRESETS, STACK, command_flags, drawing
+from write_a232c31 import FILES, JOB, KERNEL, KERNEL_SUFFIXES, PRESETS, STACK, drawing
 
 import fastsr
 from fastsr.guides import make_guide
 
-INTERFACE = json.loads((FILES / "interface.json").read_text())
-COMMANDS = [name for name in INTERFACE if name.startswith("fastsr")]
-
 
 def unpickled(name):
     return pickle.loads((FILES / f"{name}.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("name", [name for name in INTERFACE if name not in COMMANDS])
-def test_each_name_takes_what_it_took(name):
-    assert name in fastsr.__all__
-    member, released = getattr(fastsr, name), [line.split(" ", 2) for line in INTERFACE[name]]
-    now = inspect.signature(member).parameters if released else {}
-    positional = [parameter for parameter, kind, _ in released if kind != "KEYWORD_ONLY"]
-    assert list(now)[: len(positional)] == positional
-    for parameter, kind, default in released:
-        assert now[parameter].kind.name == kind
-        assert default in (repr(now[parameter].default), repr(inspect.Parameter.empty))
-    added = now.keys() - {parameter for parameter, *_ in released}
-    assert all(now[parameter].default is not inspect.Parameter.empty for parameter in added)
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_each_command_has_its_flags_and_their_choices(command):
-    now = command_flags()[command]
-    for flag, choices in INTERFACE[command].items():
-        assert set(now[flag]) >= set(choices), flag
-
-
-def test_the_other_names_in_its_docs():
-    assert importlib.import_module("fastsr.errors").Cancelled is fastsr.Cancelled
-    assert importlib.import_module("fastsr.io.errors").FileError is fastsr.FileError
-    assert all(
-        importlib.util.find_spec(f"fastsr.{name}") for name in ("__main__", "guides.rebuild", "learning.__main__")
-    )
 
 
 @pytest.mark.parametrize("suffix", KERNEL_SUFFIXES)

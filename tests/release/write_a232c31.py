@@ -1,6 +1,6 @@
-"""Write `files/` with release 0.1.0 (commit a232c31), which must be the fastsr that Python imports.
+"""Write `files/a232c31/` with the release of that commit, which must be the fastsr that Python imports.
 
-python tests/release/write_files.py
+python tests/release/write_a232c31.py
 """
 
 import argparse
@@ -21,7 +21,7 @@ from scipy import ndimage
 import fastsr
 from fastsr.cli import arguments, main
 
-FILES = Path(__file__).with_name("files")
+FILES = Path(__file__).with_name("files") / "a232c31"
 KERNEL = np.outer([1, 4, 2, 1], [1, 3, 3, 1]) / 64
 STACK = np.stack([KERNEL, KERNEL.T])
 KERNEL_SUFFIXES = ("npy", "txt", "csv", "tif", "mat")
@@ -66,7 +66,7 @@ def write_unfinished_job():
         fastsr.upscale_file(source, source.with_name("out.zarr"), 2, progress=lambda _, done, total: done < 2, **JOB)
 
 
-def write_interface():
+def write_interface(folder):
     """Each public name with its parameters, and each command's flags with their choices."""
     names = {}
     for name in fastsr.__all__:
@@ -75,7 +75,7 @@ def write_interface():
         parameters = inspect.signature(member).parameters.values() if described else ()
         names[name] = [f"{each.name} {each.kind.name} {each.default!r}" for each in parameters]
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in {**names, **command_flags()}.items())
-    (FILES / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def command_flags():
@@ -103,4 +103,4 @@ if __name__ == "__main__":
         write_pickles(Path(folder))
         write_guide(Path(folder))
     write_unfinished_job()
-    write_interface()
+    write_interface(FILES)
