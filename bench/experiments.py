@@ -17,7 +17,7 @@ from skimage import data
 
 import fastsr
 from fastsr.guides import make_guide
-from fastsr.model.geometry import degrade, resize
+from fastsr.imaging.geometry import degrade, resize
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from naive.scenes import aligned_psnr, gaussian, kernel_error

@@ -8,10 +8,10 @@ from PIL import Image
 from skimage import data as samples
 
 from fastsr.guides import jsc, make_guide, ne, shipped_model
-from fastsr.model.geometry import degrade, resize
+from fastsr.imaging.geometry import degrade, resize
 from fastsr.pixels.noise import contrast
-from fastsr.solvers.learned import learned_solver
-from fastsr_kernels.patches import average_patches, project_windows
+from fastsr.solvers.example_based import example_based_solver
+from fastsr_loops.patches import average_patches, project_windows
 from naive import guides as naive
 from naive.scenes import gaussian, psnr
 
@@ -86,12 +86,14 @@ def test_guide_gain(ratio, photos, guide, scale):
 def test_retraining(benchmark, ratio, photos, method):
     """The paper's blur: a Gaussian of σ 2.5 at ×3, with one level of noise."""
     kernel, noise, rng, gains = gaussian(19, (2.5, 2.5)), 1 / 255, np.random.default_rng(0), []
-    learned_solver(method, np.ones((1, 1)), 3, noise)  # loads the loops
-    benchmark.pedantic(learned_solver, (method, kernel, 3, noise), rounds=1)  # a second round would find it cached
+    example_based_solver(method, np.ones((1, 1)), 3, noise)  # loads the loops
+    benchmark.pedantic(
+        example_based_solver, (method, kernel, 3, noise), rounds=1
+    )  # a second round would find it cached
     for truth in photos:
         small = degrade(truth, kernel, 3)
         small += noise * rng.standard_normal(small.shape, np.float32)
-        solver = learned_solver(method, kernel, 3, noise, contrast=contrast([small]))
+        solver = example_based_solver(method, kernel, 3, noise, contrast=contrast([small]))
         planes = solver(small), resize(solver.wiener(small), 3, sharp=True)
         gains.append([psnr(plane.clip(0, 1), truth) - psnr(resize(small, 3).clip(0, 1), truth) for plane in planes])
     learned, filtered = np.mean(gains, axis=0)

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
     from fastsr.api.files import Summary, upscale_file
-    from fastsr.errors import Cancelled, FastsrWarning
-    from fastsr.io.errors import FileError
-    from fastsr.io.kernels import convert_kernel, read_kernel, write_kernel
-    from fastsr.options.field import KernelField
+    from fastsr.errors import Cancelled, FastsrWarning, FileError
+    from fastsr.imaging.field import KernelField
+    from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
 
 __version__ = "0.1.0"
@@ -36,11 +35,10 @@ __all__ = [
 ]
 _HOMES = {
     "api.arrays": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
-    "errors": ("Cancelled", "FastsrWarning"),
+    "errors": ("Cancelled", "FastsrWarning", "FileError"),
     "api.files": ("Summary", "upscale_file"),
-    "io.errors": ("FileError",),
-    "io.kernels": ("convert_kernel", "read_kernel", "write_kernel"),
-    "options.field": ("KernelField",),
+    "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),
+    "imaging.field": ("KernelField",),
     "presets": ("PaperPreset", "RobustPreset"),
 }
 

@@ -1,4 +1,10 @@
-"""The warning and the exception that callers may want to tell from others."""
+"""The warning and the exceptions that callers may want to tell from others, and the words for their causes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class FastsrWarning(UserWarning):
@@ -7,3 +13,44 @@ class FastsrWarning(UserWarning):
 
 class Cancelled(Exception):
     """A progress callback returned False."""
+
+
+class FileError(OSError, ValueError):
+    """A file can't be read or written. The message is one line: the path, then the cause.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file at fault.
+    cause : str
+        What is wrong with it.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], cause: str) -> None:
+        self.path, self.cause = os.fspath(path), " ".join(cause.split())
+        super().__init__(f"{self.path}: {self.cause}")
+
+    def __reduce__(self) -> tuple[type[FileError], tuple[str, str]]:
+        return type(self), (self.path, self.cause)
+
+
+def describe(error: BaseException) -> str:
+    """An exception's cause in plain words, without the error number and path that `OSError` adds."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextmanager
+def decoding(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
+    """Blame the file for whatever a decoder raises: on damaged data, decoders raise every kind of exception."""
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:
+        from_system = isinstance(error, MemoryError) or (isinstance(error, OSError) and error.strerror)
+        cause = describe(error) if from_system else f"truncated or damaged {kind} ({describe(error)})"
+        raise FileError(path, cause) from error

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from fastsr.checks import check_kernel_count, check_threads
+from fastsr.imaging.field import KernelField
 from fastsr.job.sizing.grid import Grid, Piece
-from fastsr.job.sizing.kernels import output_field, output_kernel, solver_options
-from fastsr.options import Options, check_threads
-from fastsr.options.checks import check_kernel_count
-from fastsr.options.field import KernelField
+from fastsr.job.sizing.regridding import output_field, output_kernel, solver_options
+from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.arrays import View, view
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress, report
-from fastsr_kernels import runtime
+from fastsr_loops import runtime
 
 
 @dataclass(frozen=True, eq=False)

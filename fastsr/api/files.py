@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fastsr.io.kernels import read_kernel
+from fastsr.io.kernel_files import read_kernel
 from fastsr.job.file import Job, Outputs, Summary
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress

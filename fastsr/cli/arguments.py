@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from fastsr import __version__
-from fastsr.io.kernels import CONVENTIONS
+from fastsr.checks import MAX_SCALE
+from fastsr.io.kernel_files import CONVENTIONS
 from fastsr.io.target import FORMATS
-from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, MAX_SCALE, Step
+from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, Step
 from fastsr.options.sizing import parse_size
 
 _FORMATS = sorted({kind: suffix[1:] for suffix, kind in reversed(FORMATS.items())}.values())  # the first suffix of each

@@ -13,13 +13,14 @@ from fastsr.cli.console import Console
 from fastsr.cli.ledger import Ledger
 from fastsr.cli.listing import Listing
 from fastsr.cli.outcomes import FAILED, Outcome
-from fastsr.io.errors import FileError, OverBudget
+from fastsr.errors import FileError
+from fastsr.io.errors import OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
 from fastsr.io.measuring import estimate_pixels
 from fastsr.io.reading import recognise
 from fastsr.job.file import Job, Outputs
 from fastsr.progress import Progress
-from fastsr_kernels import runtime
+from fastsr_loops import runtime
 
 SMALL_PIXELS = 64_000_000  # of output; a file past this has tiles for many threads, and takes long enough to want a bar
 SHARE_BYTES = 192 << 20  # files run side by side only if each has this much, so that their tiles need not shrink

@@ -7,27 +7,28 @@ from argparse import Namespace
 from os.path import lexists
 from pathlib import Path
 
+from fastsr.checks import check_scale, check_threads
 from fastsr.cli import listing
 from fastsr.cli.batch import run_batch
 from fastsr.cli.console import Console
 from fastsr.cli.first_run import compiling
 from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
 from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
+from fastsr.errors import FileError
 from fastsr.guides.storage import read_model
-from fastsr.io.atomic import check_distinct
-from fastsr.io.errors import FileError
-from fastsr.io.kernels import convert_kernel, holds_field, read_kernel
+from fastsr.imaging.field import KernelField
+from fastsr.io.kernel_files import convert_kernel, holds_field, read_kernel
 from fastsr.io.source import Source
 from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
 from fastsr.job.report import check_report_destination, write_report
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
-from fastsr.options import Options, check_scale, check_threads
-from fastsr.options.field import KernelField
+from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import view
-from fastsr_kernels import runtime
+from fastsr.storage.atomic import check_distinct
+from fastsr_loops import runtime
 
 MISUSED = 2
 DEMO_SCALE = 2

@@ -15,8 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fastsr.errors import FastsrWarning
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FastsrWarning, FileError, describe
 from fastsr.io.fingerprints import checksum, seal, stamp
 from fastsr.io.maps.sides import side_files
 from fastsr.job.file import Job, Outputs

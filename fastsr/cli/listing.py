@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fastsr.cli.console import Console
 from fastsr.cli.ledger import LEDGER_NAME
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FileError, describe
 from fastsr.io.folders import contents_of, is_folder
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS

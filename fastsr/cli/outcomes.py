@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fastsr.cli.console import Console
-from fastsr.errors import FastsrWarning
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FastsrWarning, FileError, describe
 from fastsr.job.file import Outputs, Summary
 
 FAILED = 1

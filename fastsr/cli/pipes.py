@@ -12,9 +12,8 @@ from pathlib import Path
 
 from fastsr.cli.console import Console
 from fastsr.cli.listing import output_name
-from fastsr.errors import FastsrWarning
-from fastsr.io.atomic import unfinished
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FastsrWarning, FileError, describe
+from fastsr.storage.atomic import unfinished
 
 PIPE = "-"
 

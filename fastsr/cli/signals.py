@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from fastsr.io.atomic import discard_unfinished
+from fastsr.storage.atomic import discard_unfinished
 
 
 def run_stoppably(command: Callable[[], int], say_stopped: Callable[[], None]) -> int:

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fastsr.estimate.repetition import patterned
-from fastsr.model.camera import CLIPPED, Camera, Tone
-from fastsr.model.geometry import resize, smooth
+from fastsr.imaging.camera import CLIPPED, Camera, Tone
+from fastsr.imaging.geometry import resize, smooth
+from fastsr.imaging.tiles import Box
 from fastsr.pixels.planes import filled, luma
-from fastsr_kernels.runtime import cached_property
+from fastsr_loops.runtime import cached_property
 
 
 class Crop:
@@ -59,7 +60,7 @@ class Crop:
             self._sizes[zoom] = resize(source, zoom / base, sharp=True)
         return self._sizes[zoom]
 
-    def part(self, box: tuple[slice, slice]) -> Crop:
+    def part(self, box: Box) -> Crop:
         clipped = None if self.clipped is None else self.clipped[box]
         return Crop(self.observed[box].copy(), self.measured[box], clipped, self.enlarge)
 

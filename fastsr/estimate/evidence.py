@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.model.geometry import smooth
+from fastsr.imaging.geometry import smooth
 from fastsr.pixels.noise import white_noise
 from fastsr.pixels.planes import filled
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastsr.model.operators import lags, squared
-from fastsr_kernels.fourier import borrow, fast_side
-from fastsr_kernels.gradients import gradient
+from fastsr.imaging.operators import lags, squared
+from fastsr_loops.fourier import borrow, fast_side
+from fastsr_loops.gradients import gradient
 
 NEAR, FAR = 8, 20  # the shifts, in input pixels, at which a pattern is looked for
 

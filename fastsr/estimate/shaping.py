@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastsr.model.geometry import centroid, cubic, tap_offsets
-from fastsr_kernels.taps import project_simplex
+from fastsr.imaging.geometry import centroid, cubic, tap_offsets
+from fastsr_loops.taps import project_simplex
 
 
 def gaussian(sigma: float, side: int) -> np.ndarray:

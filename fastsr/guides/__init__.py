@@ -11,7 +11,7 @@ from fastsr.data import model_path
 from fastsr.guides.model import Model
 from fastsr.guides.patches import interpolate
 from fastsr.guides.storage import read_model
-from fastsr.model.geometry import resize
+from fastsr.imaging.geometry import resize
 
 STEPS = {2: (2,), 3: (3,), 4: (4,), 5: (4,), 6: (2, 3), 7: (2, 3), 8: (2, 4)}  # the shipped models that make a scale
 

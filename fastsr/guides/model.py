@@ -13,9 +13,9 @@ from fastsr.guides.anr import AnchoredRegression
 from fastsr.guides.jsc import JointSparseCoding
 from fastsr.guides.ne import EXEMPLARS, NeighbourEmbedding
 from fastsr.guides.patches import FEATURES, REACH, SPAN, WINDOW, Examples
-from fastsr.model.geometry import resize
+from fastsr.imaging.geometry import resize
 from fastsr.progress import Progress, report
-from fastsr_kernels.patches import average_patches, project_windows
+from fastsr_loops.patches import average_patches, project_windows
 
 Mapping = AnchoredRegression | NeighbourEmbedding | JointSparseCoding
 MAPPINGS: dict[str, type[Mapping]] = {"anr": AnchoredRegression, "ne": NeighbourEmbedding, "jsc": JointSparseCoding}

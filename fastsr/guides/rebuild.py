@@ -8,8 +8,8 @@ from PIL import Image
 from fastsr import data
 from fastsr.guides.model import MAPPINGS, fit_model
 from fastsr.guides.storage import write_model
-from fastsr.model.geometry import degrade, tap_offsets
-from fastsr_kernels import runtime
+from fastsr.imaging.geometry import degrade, tap_offsets
+from fastsr_loops import runtime
 
 # Each photo, and the side of the corner that is kept: whole, the textures would outweigh the scenes.
 PHOTOS = {

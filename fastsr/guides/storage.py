@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fastsr.errors import FileError, decoding
 from fastsr.guides.model import MAPPINGS, Model
 from fastsr.guides.ne import NEIGHBOURS
 from fastsr.guides.patches import FEATURES, SPAN, WINDOW
-from fastsr.io.errors import FileError, decoding
 
 VERSION = 1
 MOST_ATOMS, MOST_BYTES = 8192, 64 << 20

@@ -10,19 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fastsr.errors import FastsrWarning
+from fastsr.checks import check_scale, check_threads
+from fastsr.errors import FastsrWarning, FileError
 from fastsr.guides.model import MAPPINGS, TooFewPatches, fit_model
 from fastsr.guides.storage import write_model
-from fastsr.io.atomic import check_destination, staged
-from fastsr.io.errors import FileError
 from fastsr.io.folders import images_in
 from fastsr.io.reading import open_source
 from fastsr.io.source import Source
-from fastsr.options import check_scale, check_threads
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.planes import channel_planes, decorrelated, read, unknown
 from fastsr.progress import Progress, report
-from fastsr_kernels import runtime
+from fastsr.storage.atomic import check_destination, staged
+from fastsr_loops import runtime
 
 PIXELS, MOST_IMAGES, CROP = 12_000_000, 400, 384  # what is read stays bounded, however large the folder
 

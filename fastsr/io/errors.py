@@ -1,52 +1,7 @@
-"""One line for anything that goes wrong with a file."""
+"""The error that only images raise. Pickles of release 0.1 look for `FileError` here too."""
 
-from __future__ import annotations
-
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-
-class FileError(OSError, ValueError):
-    """A file can't be read or written. The message is one line: the path, then the cause.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file at fault.
-    cause : str
-        What is wrong with it.
-    """
-
-    def __init__(self, path: str | os.PathLike[str], cause: str) -> None:
-        self.path, self.cause = os.fspath(path), " ".join(cause.split())
-        super().__init__(f"{self.path}: {self.cause}")
-
-    def __reduce__(self) -> tuple[type[FileError], tuple[str, str]]:
-        return type(self), (self.path, self.cause)
+from fastsr.errors import FileError
 
 
 class OverBudget(FileError):
     """The file is sound, but its job does not fit in the memory allowed."""
-
-
-def describe(error: BaseException) -> str:
-    """An exception's cause in plain words, without the error number and path that `OSError` adds."""
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror[0].lower() + error.strerror[1:]
-    if isinstance(error, MemoryError):
-        return "not enough memory"
-    return " ".join(str(error).split()) or type(error).__name__
-
-
-@contextmanager
-def decoding(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
-    """Blame the file for whatever a decoder raises: on damaged data, decoders raise every kind of exception."""
-    try:
-        yield
-    except FileError:
-        raise
-    except Exception as error:
-        from_system = isinstance(error, MemoryError) or (isinstance(error, OSError) and error.strerror)
-        cause = describe(error) if from_system else f"truncated or damaged {kind} ({describe(error)})"
-        raise FileError(path, cause) from error

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FileError, describe
 from fastsr.io.maps.sides import side_files
 from fastsr.io.reading import recognise
 from fastsr.io.target import FORMATS

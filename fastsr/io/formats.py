@@ -8,7 +8,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from fastsr.io.errors import FileError, OverBudget
-from fastsr_kernels.cgroups import memory_limit
+from fastsr.errors import FileError
+from fastsr.io.errors import OverBudget
+from fastsr_loops.cgroups import memory_limit
 
 MAX_PIXELS = 200_000_000_000  # in one plane; the largest slides and scenes have a few tens of gigapixels
 MAX_LOADED_PIXELS = 2_000_000_000  # in a file that can only be decoded whole

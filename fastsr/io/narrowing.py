@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.maps import geotiff, pam
 from fastsr.io.maps.sides import AUXILIARY
 from fastsr.io.metadata import exif_record, rule

@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from fastsr.io.errors import FileError, decoding, describe
+from fastsr.errors import FileError, decoding, describe
 from fastsr.io.formats import FILE_FORMATS, reader_of
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps import geotiff, sides

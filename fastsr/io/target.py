@@ -9,7 +9,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.formats import FILE_FORMATS, SUFFIXES
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.source import Source

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastsr.imaging.tiles import Box
 from fastsr.pixels.raster import Raster
 
 # EXIF orientation: whether to swap the axes, then whether to reverse the rows and the columns.
@@ -54,7 +55,7 @@ class _Turned:
         self.shape = (cols, rows, channels) if self._swap else (rows, cols, channels)
         self.dtype = stored.dtype
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         spans = []
         for span, side, reverse in zip(window, self.shape, self._reverse, strict=False):
             start, stop, _ = span.indices(side)
@@ -74,5 +75,5 @@ class Converted:
         self.shape = (*stored.shape[:2], sample.shape[2])
         self.dtype = sample.dtype
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         return self._convert(np.asarray(self._stored[window]))

@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fastsr.errors import FastsrWarning
-from fastsr.io.atomic import check_destination, check_distinct, staged
-from fastsr.io.errors import FileError
-from fastsr.io.kernels import check_kernel_destination, convert_kernel, holds_field, write_kernel
+from fastsr.checks import check_threads, check_whole
+from fastsr.errors import FastsrWarning, FileError
+from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, holds_field, write_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps.beside import Beside
 from fastsr.io.reading import open_source
@@ -26,14 +25,14 @@ from fastsr.job.stack import Plan
 from fastsr.job.stream.budget import Budget
 from fastsr.job.stream.run import stream
 from fastsr.job.summary import Summary
-from fastsr.options import Options, check_threads
-from fastsr.options.checks import check_whole
+from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import choose_layout
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
-from fastsr_kernels import runtime
-from fastsr_kernels.cpus import available_cpus
+from fastsr.storage.atomic import check_destination, check_distinct, staged
+from fastsr_loops import runtime
+from fastsr_loops.cpus import available_cpus
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fastsr.io.atomic import check_destination, staged
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
+from fastsr.imaging.field import KernelField
+from fastsr.imaging.geometry import resize
+from fastsr.imaging.tiles import Box
 from fastsr.io.target import FORMATS
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.kernels import output_kernel
+from fastsr.job.sizing.regridding import output_kernel
 from fastsr.job.sizing.resampling import resample
 from fastsr.job.stack import Plan
-from fastsr.model.geometry import resize
 from fastsr.options import Options
-from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.planes import channel_planes, read, unknown
 from fastsr.pixels.probes import take_probe
 from fastsr.pixels.raster import Raster
-from fastsr.pixels.tiles import Box
+from fastsr.storage.atomic import check_destination, staged
 
 PANEL = 600  # the most output pixels shown along a side
 KERNEL_PANEL = 220

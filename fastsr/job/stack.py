@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastsr.estimate import Estimate
+from fastsr.checks import check_kernel_count
+from fastsr.estimate.policy import Estimate
+from fastsr.imaging.field import KernelField
 from fastsr.io.source import Source
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.kernels import output_field, output_kernel, solver_options
+from fastsr.job.sizing.regridding import output_field, output_kernel, solver_options
 from fastsr.options import Options
-from fastsr.options.checks import check_kernel_count
-from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.probes import take_probes

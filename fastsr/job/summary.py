@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.options.field import KernelField
+from fastsr.imaging.field import KernelField
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from fastsr import networks
 from fastsr.data import training_photos
-from fastsr.io.atomic import staged
 from fastsr.learning.blender import blend_losses, blender
 from fastsr.learning.cases import draw_case
 from fastsr.learning.compact import compact, compact_losses
@@ -29,7 +29,7 @@ from fastsr.learning.score import Scorer, crop_losses, whole_losses
 from fastsr.learning.training_set import TrainingSet, read_photos
 from fastsr.learning.trials import play
 from fastsr.learning.unrolled import Unrolled, unrolled_losses
-from fastsr.model import network
+from fastsr.storage.atomic import staged
 
 NETWORKS = ("blend", "unrolled", "compact", "score")
 RATE = 2.5e-3
@@ -39,12 +39,12 @@ log = logging.getLogger("fastsr.learning")
 def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None) -> None:
     """Train one network from random weights. It is saved every few minutes."""
 
-    def fitted(model: Layers | Unrolled | Scorer, losses: Iterator[torch.Tensor], share: float = 1.0) -> None:
+    def fitted(network: Layers | Unrolled | Scorer, losses: Iterator[torch.Tensor], share: float = 1.0) -> None:
         def save() -> None:
-            with staged(network.FOLDER / f"{name}.npz", overwrite=True) as partial, partial.open("wb") as file:
-                np.savez(file, allow_pickle=False, **model.arrays(name))
+            with staged(networks.FOLDER / f"{name}.npz", overwrite=True) as partial, partial.open("wb") as file:
+                np.savez(file, allow_pickle=False, **network.arrays(name))
 
-        fit(model, itertools.islice(losses, updates), share * minutes, RATE, save)
+        fit(network, itertools.islice(losses, updates), share * minutes, RATE, save)
 
     blurs = min(BLURS, int(60 * minutes) + 1)
     if name == "blend":
@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=60, help="for each network (default: 60)")
     parser.add_argument("--updates", type=int, help="stop sooner, after this many")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--folder", type=Path, default=network.FOLDER, help="where to write (default: the package)")
+    parser.add_argument("--folder", type=Path, default=networks.FOLDER, help="where to write (default: the package)")
     arguments = parser.parse_args()
     if not arguments.minutes > 0:
         parser.error("--minutes must be above 0")
@@ -85,8 +85,8 @@ def main() -> None:
         parser.error(str(error))
     for name in NETWORKS:  # the score must learn from the networks that it will ship with
         if not (arguments.folder / f"{name}.npz").exists():
-            shutil.copy(network.FOLDER / f"{name}.npz", arguments.folder)
-    network.FOLDER, pictures = arguments.folder, TrainingSet(photos, rng)
+            shutil.copy(networks.FOLDER / f"{name}.npz", arguments.folder)
+    networks.FOLDER, pictures = arguments.folder, TrainingSet(photos, rng)
     for name in [arguments.network.replace("polish", "unrolled")] if arguments.network else NETWORKS:
         log.info("training %s", name)
         train(name, pictures, arguments.minutes, arguments.updates)

@@ -15,7 +15,7 @@ from fastsr.learning.episodes import Episode, play
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.layers import Layers
 from fastsr.learning.training_set import TrainingSet
-from fastsr.model.network import Network
+from fastsr.networks import Network
 
 MEMORY = 6000  # steps kept for each kind of level
 
@@ -24,14 +24,14 @@ def blender() -> Layers:
     return Layers((16, 48, 48, 48, 48, 48, 48, 16), (1, 1, 2, 4, 4, 2, 1), STATE)
 
 
-def blend_losses(model: Layers, pictures: TrainingSet) -> Iterator[Tensor]:
+def blend_losses(network: Layers, pictures: TrainingSet) -> Iterator[Tensor]:
     """Play a few episodes with the network as it is, learn from the memory, and so on."""
     memory = Memory(pictures.rng)
     while True:
-        network = Network.named("blend", model.arrays("blend"))
-        memory.add(play(pictures, network) for _ in range(8))
+        current = Network.named("blend", network.arrays("blend"))
+        memory.add(play(pictures, current) for _ in range(8))
         for _ in range(16):
-            yield torch.stack([memory.loss(model, 16) for _ in range(3)]).mean()
+            yield torch.stack([memory.loss(network, 16) for _ in range(3)]).mean()
 
 
 class Memory:
@@ -50,7 +50,7 @@ class Memory:
                 self.steps[kind].append((given, episode.truth, episode.noise))
                 self.counts[kind] += 1
 
-    def loss(self, model: Layers, batch: int) -> Tensor:
+    def loss(self, network: Layers, batch: int) -> Tensor:
         """That of a random batch, turned and mirrored at random."""
         rng, kinds, counts = self.rng, list(self.counts), np.array(list(self.counts.values()))
         stage, scale, _ = kind = kinds[rng.choice(len(kinds), p=counts / counts.sum())]
@@ -61,7 +61,7 @@ class Memory:
             maps.append(given.maps[::down, ::across].swapaxes(0, max(turn, 0)))
             truths.append(truth[::down, ::across].swapaxes(0, max(turn, 0)))
         features, noise = torch.from_numpy(np.stack(maps)), torch.tensor([noise for _, _, noise in chosen])
-        said = model(features, torch.from_numpy(np.stack([given.state for given, _, _ in chosen])))
+        said = network(features, torch.from_numpy(np.stack([given.state for given, _, _ in chosen])))
         shares, offset, doubt = said[..., :CANDIDATES], said[..., CANDIDATES], said[..., CANDIDATES + 1]
         mixed = ((1 / CANDIDATES + shares) * features[..., :CANDIDATES]).sum(3) + 0.2 * offset
         kernels = mixed.relu() + 1e-4 * (mixed == mixed.amax((1, 2), keepdim=True))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from fastsr.estimate.shaping import normalised
+from fastsr.imaging.geometry import centroid, cubic, lanczos, tap_offsets
 from fastsr.learning.scenes import Rng, between
-from fastsr.model.geometry import centroid, cubic, lanczos, tap_offsets
 
 
 def draw_blur(rng: Rng, scale: int, reach: float = 1.0) -> np.ndarray:

@@ -12,11 +12,11 @@ from fastsr.estimate.crop import Window
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.shaping import gaussian
 from fastsr.guides import make_guide
+from fastsr.imaging.camera import Camera
+from fastsr.imaging.geometry import degrade
 from fastsr.learning.blurs import draw_blur, draw_shake
 from fastsr.learning.scenes import Rng, between
 from fastsr.learning.training_set import TrainingSet, draw_camera
-from fastsr.model.camera import Camera
-from fastsr.model.geometry import degrade
 from fastsr.pixels import noise
 
 KINDS = {

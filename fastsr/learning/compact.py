@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fastsr.imaging.operators import Spectra
 from fastsr.learning.patches import Patch, Patches
 from fastsr.learning.training_set import TrainingSet
 from fastsr.learning.unrolled import Unrolled, root
-from fastsr.model.operators import Spectra
 from fastsr.solvers.unrolled import COMPACT_SCALE, COMPACT_SPREAD, UnrolledSolver
-from fastsr_kernels.fourier import borrow
+from fastsr_loops.fourier import borrow
 
 INSIDE = np.s_[..., 6:-6, 6:-6]  # away from the seam of a periodic patch
 TRUTH_SHARE = 0.2  # of the target, so that the deep solver's own habits are not all taken over
@@ -32,7 +32,7 @@ def compact() -> Unrolled:
     return Unrolled([(32, [(32, 1)] * 3)], {COMPACT_SCALE: range(1)}, cell=4)
 
 
-def compact_losses(model: Unrolled, pictures: TrainingSet, blurs: int, batch: int = 8) -> Iterator[Tensor]:
+def compact_losses(network: Unrolled, pictures: TrainingSet, blurs: int, batch: int = 8) -> Iterator[Tensor]:
     """The squared distance from the target, over the deep solver's own error: near enough the loss in dB."""
     rng = pictures.rng
     soft, crisp = (Patches(pictures, blurs, [COMPACT_SCALE], most) for most in (1.1 * COMPACT_SPREAD, CRISP_SPREAD))
@@ -47,7 +47,7 @@ def compact_losses(model: Unrolled, pictures: TrainingSet, blurs: int, batch: in
         if update % FRESH_EVERY == 0:
             kept[light] = [*kept[light][-MOST_KEPT:], fresh(light)]
         drawn, errors = zip(*(kept[light][index] for index in rng.integers(len(kept[light]), size=batch)), strict=True)
-        (images,), targets = model(drawn, False), torch.from_numpy(np.stack([patch.truth for patch in drawn]))
+        (images,), targets = network(drawn, False), torch.from_numpy(np.stack([patch.truth for patch in drawn]))
         yield ((images - targets)[INSIDE].square().mean((1, 2)) / torch.tensor(errors)).log1p().mean()
 
 

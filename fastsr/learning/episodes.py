@@ -10,10 +10,10 @@ from fastsr.estimate.robust.alternation import Hypothesis, refine
 from fastsr.estimate.robust.blend import Candidates
 from fastsr.estimate.robust.pyramid import Stage, stages
 from fastsr.estimate.shaping import gaussian
+from fastsr.imaging.camera import Camera
 from fastsr.learning.cases import draw_case
 from fastsr.learning.training_set import TrainingSet, slope
-from fastsr.model.camera import Camera
-from fastsr.model.network import Network
+from fastsr.networks import Network
 
 TRUTH_SIDE = 55  # true kernels are padded to this, so that they can share a batch
 

@@ -1,4 +1,4 @@
-"""`fastsr.model.operators.ExactSolve` as a step that PyTorch can differentiate."""
+"""`fastsr.imaging.operators.ExactSolve` as a step that PyTorch can differentiate."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fastsr.imaging.operators import decimated
 from fastsr.learning.patches import Patch
-from fastsr.model.operators import decimated
-from fastsr_kernels.aliases import add_decimate_adjoint
-from fastsr_kernels.fourier import borrow
+from fastsr_loops.aliases import add_decimate_adjoint
+from fastsr_loops.fourier import borrow
 
 
 class ExactStep(torch.autograd.Function):

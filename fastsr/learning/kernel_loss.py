@@ -7,7 +7,7 @@ import math
 import torch
 from torch import Tensor
 
-from fastsr.model.geometry import tap_offsets
+from fastsr.imaging.geometry import tap_offsets
 
 
 def kernel_loss(kernels: Tensor, truths: Tensor, noise: Tensor, scale: int, zoom: float) -> tuple[Tensor, Tensor]:

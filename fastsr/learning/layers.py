@@ -1,4 +1,4 @@
-"""`fastsr.model.network.Network` in PyTorch."""
+"""`fastsr.networks.Network` in PyTorch."""
 
 from __future__ import annotations
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
+from fastsr.imaging.operators import decimated, laplacian, squared, transfer
 from fastsr.learning.blurs import draw_blur, mistaken
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.scenes import Rng, between
 from fastsr.learning.training_set import TrainingSet, draw_camera, slope
-from fastsr.model.operators import decimated, laplacian, squared, transfer
 from fastsr.pixels import noise
 from fastsr.solvers.problem import Problem, passed_contrast, spread
-from fastsr_kernels.fourier import borrow
+from fastsr_loops.fourier import borrow
 
 CELLS = 48  # a patch's side, in the network's cells
 BLURS = 900  # for each scale

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from fastsr.estimate.robust.wiener import STATE
+from fastsr.imaging.tiles import Box
 from fastsr.learning.layers import FAST
 from fastsr.learning.scenes import Rng
 from fastsr.learning.trials import Contest, Trial
 from fastsr.learning.unrolled import Stage, root
-from fastsr.pixels.tiles import Box
-from fastsr_kernels.simd import LANES
+from fastsr_loops.simd import LANES
 
 CELLS = 52  # a crop's side
 WORST_GAIN = -5.0  # dB; how far below this a hypothesis falls is of no interest
@@ -97,7 +97,7 @@ def verdict_loss(said: Tensor, wanted: Tensor) -> Tensor:
     return sizes + 2 * differences + nn.functional.binary_cross_entropy_with_logits(said[..., 2], wanted[..., 2])
 
 
-def crop_losses(model: Scorer, contests: Sequence[Contest], rng: Rng, batch: int = 5) -> Iterator[Tensor]:
+def crop_losses(network: Scorer, contests: Sequence[Contest], rng: Rng, batch: int = 5) -> Iterator[Tensor]:
     """Each batch has crops of a few contests, with three trials from each."""
     while True:
         loss = torch.zeros(())
@@ -108,22 +108,24 @@ def crop_losses(model: Scorer, contests: Sequence[Contest], rng: Rng, batch: int
             chosen = rng.permutation(np.arange(1, len(contest.trials)) if rng.random() < 0.7 else len(contest.trials))[
                 :3
             ]
-            features, missed = model.pooled([contest.trials[each] for each in chosen], box, int(rng.integers(8)))
-            loss = loss + verdict_loss(model.head(features)[None], targets(contest, box)[chosen][None]) + missed.mean()
+            features, missed = network.pooled([contest.trials[each] for each in chosen], box, int(rng.integers(8)))
+            loss = (
+                loss + verdict_loss(network.head(features)[None], targets(contest, box)[chosen][None]) + missed.mean()
+            )
         yield loss / batch
 
 
-def whole_losses(model: Scorer, contests: Sequence[Contest], rng: Rng, batch: int = 128) -> Iterator[Tensor]:
+def whole_losses(network: Scorer, contests: Sequence[Contest], rng: Rng, batch: int = 128) -> Iterator[Tensor]:
     """The head alone. A whole window says more than a crop, so the head may be surer of what it hears."""
     heard, wanted = [], []
     with torch.no_grad():
         for contest in contests:
             box = slice(0, len(contest.error)), slice(0, contest.error.shape[1])
-            heard.append(model.pooled(contest.trials, box)[0])
+            heard.append(network.pooled(contest.trials, box)[0])
             wanted.append(targets(contest, box))
     counts, features, truths = np.array(list(map(len, heard))), torch.cat(heard), torch.cat(wanted)
     while True:
         index = rng.integers(len(counts), size=(batch, 1))
         chosen = torch.from_numpy(counts.cumsum()[index] - 1 - rng.integers(counts[index], size=(batch, 4)))
         noisy = features[chosen] + 0.03 * torch.randn(batch, 1, features.shape[1])
-        yield verdict_loss(model.head(noisy), truths[chosen])
+        yield verdict_loss(network.head(noisy), truths[chosen])

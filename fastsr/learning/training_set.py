@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image, ImageOps
 from scipy import ndimage
 
+from fastsr.imaging.camera import Camera
 from fastsr.learning.drawings import draw_art, draw_grid, draw_page, draw_points
 from fastsr.learning.scenes import Rng, between, draw_scene
-from fastsr.model.camera import Camera
 
 SMALLEST_SIDE = 256
 SHRINKS = (1.0, 1.3, 1.8)

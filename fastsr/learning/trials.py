@@ -14,11 +14,12 @@ from fastsr.estimate.robust.score import Score, score
 from fastsr.estimate.robust.search import LONGEST, Search
 from fastsr.estimate.robust.wiener import Restoration, middle, restore
 from fastsr.estimate.shaping import normalised
+from fastsr.imaging.camera import Camera
+from fastsr.imaging.geometry import resize
+from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.learning.blurs import mistaken
 from fastsr.learning.cases import Case
 from fastsr.learning.scenes import Rng, between
-from fastsr.model.camera import Camera
-from fastsr.model.geometry import resize
 from fastsr.pipeline.restorer import Restorer
 from fastsr.presets import RobustPreset
 from fastsr.solvers.outliers import Outliers
@@ -45,7 +46,7 @@ class Contest:
     error: np.ndarray
     trials: list[Trial]
 
-    def gain(self, trial: Trial, box: tuple[slice, slice] = np.s_[:, :]) -> float:
+    def gain(self, trial: Trial, box: Box = WHOLE) -> float:
         weight = trial.seen.weight[box] / (trial.seen.weight[box].sum() + 1)
         before, after = (float((error[box] * weight).sum()) + LEAST_ERROR for error in (self.error, trial.error))
         return 10 * math.log10(before / after)
@@ -74,7 +75,7 @@ class Recorder:
         seen, camera = restore(self.scene.wide, self.scene.statistics, found, zoom), found.camera
         problem = seen.problem
         restorer = Restorer(problem.scale, camera, Outliers.of(problem, 1.0), UnrolledSolver.of(problem), None)
-        (result,) = restorer([camera.values(seen.small)], None, np.s_[:, :])
+        (result,) = restorer([camera.values(seen.small)], None, WHOLE)
         result, truth = _aligned(result.clip(0, 1), self._truth(zoom))
         halved = replace(seen.view, image=seen.view.image.astype(np.float16), other=seen.view.other.astype(np.float16))
         seen = replace(seen, view=halved, small=seen.small[:0].copy(), weight=seen.weight > 0)

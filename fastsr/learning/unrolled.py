@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from fastsr.learning.exact_step import ExactStep
 from fastsr.learning.layers import FAST
 from fastsr.learning.patches import Patch, Patches
-from fastsr.model.network import KEPT
+from fastsr.networks import KEPT
 from fastsr.solvers.problem import FACTS
 from fastsr.solvers.unrolled import DEFAULT_STAGES
-from fastsr_kernels.cells import ROOT_FLOOR
+from fastsr_loops.cells import ROOT_FLOOR
 
 Blocks = Sequence[tuple[int, int]]
 # For each stage: the channels that it carries, and for each residual block its inner channels and first dilation.
@@ -143,7 +143,7 @@ def _square(root: Tensor) -> Tensor:
     return root * (root.abs() + 2 * math.sqrt(ROOT_FLOOR))
 
 
-def unrolled_losses(model: Unrolled, patches: Patches, batch: int = 8) -> Iterator[Tensor]:
+def unrolled_losses(network: Unrolled, patches: Patches, batch: int = 8) -> Iterator[Tensor]:
     """The loss of one batch after another. The floor under each error keeps flat patches from counting too much."""
     kinds = itertools.cycle([(1, 0), (2, 0), (3, 0), (4, 0), (1, 1), (2, 0), (3, 0), (4, 0), (2, 0.4), (1, 0.6)])
     for update, (scale, chance) in enumerate(kinds):
@@ -152,6 +152,6 @@ def unrolled_losses(model: Unrolled, patches: Patches, batch: int = 8) -> Iterat
         truth, rim = torch.from_numpy(np.stack([patch.truth for patch in drawn])), RIM * max(scale, 2)
         truth = (root(truth) if light else truth)[:, rim:-rim, rim:-rim]
         floor = torch.tensor([(0.14 * patch.problem.sharpness) ** 2 for patch in drawn])
-        images = model(drawn, update % DEEP_EVERY == 0)
+        images = network(drawn, update % DEEP_EVERY == 0)
         errors = [(image[:, rim:-rim, rim:-rim] - truth).square().mean((1, 2)) for image in images]
         yield (torch.stack(errors) / floor).log1p().mean(1).sum()

@@ -16,34 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.options.checks import (
-    MAX_GIVEN_KERNEL,
-    MAX_SCALE,
+from fastsr.checks import (
     check_choice,
     check_exponent,
-    check_kernels,
     check_model,
     check_nodata,
     check_region,
     check_scale,
-    check_threads,
 )
+from fastsr.imaging.field import KernelField, check_blur
 from fastsr.options.declaring import Declaration, Step, option
-from fastsr.options.field import KernelField, check_blur
 from fastsr.presets import PRESETS, PaperPreset, RobustPreset
-
-__all__ = [
-    "DECLARATIONS",
-    "MAX_GIVEN_KERNEL",
-    "MAX_KERNEL_SIZE",
-    "MAX_SCALE",
-    "Options",
-    "Step",
-    "check_choice",
-    "check_kernels",
-    "check_scale",
-    "check_threads",
-]
 
 GUIDES = ("anr", "ne", "jsc", "interpolate")
 METHODS = ("robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc")
@@ -67,7 +50,7 @@ def _parse_region(text: str) -> tuple[int, ...]:
 class Options:
     """The arguments of `super_resolve`, which documents them. None leaves a choice to the preset or the image.
 
-    `scale` is the whole scale that is solved at. `job.sizing.kernels.solver_options` sets it, once the image is known.
+    `scale` is the whole scale that is solved at. `solver_options` sets it, once the image is known.
     """
 
     scale: int

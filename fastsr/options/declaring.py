@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
-from fastsr.options.checks import check_choice, check_real, check_whole
+from fastsr.checks import check_choice, check_real, check_whole
 
 
 class Step(enum.Flag):

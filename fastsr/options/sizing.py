@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fastsr.options.checks import MAX_SCALE, check_real, check_whole
+from fastsr.checks import MAX_SCALE, check_real, check_whole
 
 Size = tuple[int | None, int | None]
 

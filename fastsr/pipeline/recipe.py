@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from fastsr.estimate import Estimate
-from fastsr.model.geometry import resize, smooth
-from fastsr.options.field import KernelField
+from fastsr.estimate.policy import Estimate
+from fastsr.imaging.field import KernelField
+from fastsr.imaging.geometry import resize, smooth
+from fastsr.imaging.tiles import Box, Tile
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.varying import VaryingRestorer
 from fastsr.pixels.levels import Levels, working_dtype
 from fastsr.pixels.planes import absent, channel_planes, filled, mark, unknown
 from fastsr.pixels.raster import Layout
-from fastsr.pixels.tiles import Box, Tile
 
 
 @dataclass(frozen=True, eq=False)

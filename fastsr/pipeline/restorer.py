@@ -8,22 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from fastsr.estimate import Estimate
-from fastsr.model.camera import CLIPPED, Camera
-from fastsr.model.geometry import resize
+from fastsr.estimate.policy import Estimate
+from fastsr.imaging.camera import CLIPPED, Camera
+from fastsr.imaging.geometry import resize
+from fastsr.imaging.tiles import Box, Tile
 from fastsr.options import Options
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
 from fastsr.pixels.planes import luma
 from fastsr.pixels.spilling import Bounds, lift, spill
-from fastsr.pixels.tiles import Box, Tile
-from fastsr.solvers import PlaneSolver, choose_solver
+from fastsr.solvers.choice import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
 from fastsr.solvers.outliers import Outliers
 from fastsr.solvers.problem import Problem, passed_contrast
-from fastsr_kernels.runtime import both, parallel_map
+from fastsr_loops.runtime import both, parallel_map
 
-LEAST_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
+HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Restorer:
         if loss and options.noise is None and scale == 1 and kernel.max() > 0.99:
             camera, noise = Camera(), noise / 2  # found to be sharp, so its finest texture may have passed for noise
         elif loss and options.noise is None:
-            noise = max(noise, LEAST_NOISE * level.step / strength)
+            noise = max(noise, HIDDEN_NOISE * level.step / strength)
         problem = Problem(kernel, scale, noise, sharpness, measured.blocks, loss, camera.tone == "srgb")
         solver = choose_solver(options, problem, measured.contrast)
         outliers, chroma = Outliers.of(problem, level.white), ColourSolver.of(problem) if colour else None

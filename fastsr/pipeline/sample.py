@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.estimate import crop_side
-from fastsr.model.camera import Tone
+from fastsr.estimate.policy import crop_side
+from fastsr.imaging.camera import Tone
+from fastsr.imaging.tiles import Box
 from fastsr.options import Options
 from fastsr.pixels import noise
 from fastsr.pixels.levels import EIGHT_BITS, Levels
 from fastsr.pixels.planes import channel_planes, luma, read, unknown
 from fastsr.pixels.probes import Probe, find_content, take_probes
 from fastsr.pixels.raster import Layout, Raster
-from fastsr.pixels.tiles import Box
 
 
 @dataclass(frozen=True, eq=False)

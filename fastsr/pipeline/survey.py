@@ -11,14 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from fastsr.errors import FastsrWarning
-from fastsr.estimate import Estimate, estimate, guide_maker
 from fastsr.estimate.crop import Window
+from fastsr.estimate.policy import Estimate, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
-from fastsr.model.camera import Camera
-from fastsr.model.geometry import centroid
+from fastsr.imaging.camera import Camera
+from fastsr.imaging.field import KernelField
+from fastsr.imaging.geometry import centroid
+from fastsr.imaging.tiles import Box
 from fastsr.options import Options
-from fastsr.options.field import KernelField
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.sample import Sample
@@ -28,7 +29,6 @@ from fastsr.pixels.levels import Levels, opaque_value
 from fastsr.pixels.noise import Statistics, without_spikes
 from fastsr.pixels.probes import Probe
 from fastsr.pixels.raster import Layout, Raster
-from fastsr.pixels.tiles import Box
 from fastsr.progress import Progress, report
 
 WIDE_SIDE = 1024  # of the window in which a long shake is looked for

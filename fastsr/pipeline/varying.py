@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastsr.estimate import Estimate
+from fastsr.estimate.policy import Estimate
 from fastsr.estimate.shaping import cropped
-from fastsr.model.geometry import resize
-from fastsr.model.varying import Node, nodes
+from fastsr.imaging.geometry import resize
+from fastsr.imaging.tiles import Box, Tile
+from fastsr.imaging.varying import Node, nodes
 from fastsr.options import Options
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
 from fastsr.pixels.planes import luma
-from fastsr.pixels.tiles import Box, Tile
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.problem import passed_contrast
 from fastsr.solvers.sharp_parts import too_sharp
-from fastsr_kernels.runtime import parallel_map
+from fastsr_loops.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)

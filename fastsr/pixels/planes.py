@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.model.geometry import smooth
+from fastsr.imaging.geometry import smooth
+from fastsr.imaging.tiles import Box
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.raster import Layout, Raster
-from fastsr.pixels.tiles import Box
 
 FILL_WIDTHS = (1, 2, 4, 8)
 

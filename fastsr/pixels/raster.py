@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
+from fastsr.imaging.tiles import Box
+
 
 class Raster(Protocol):
     """Pixels of shape (rows, cols, channels) that can be read a window at a time, from several threads at once."""
@@ -15,7 +17,7 @@ class Raster(Protocol):
     @property
     def dtype(self) -> Any: ...
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> Any: ...
+    def __getitem__(self, window: Box, /) -> Any: ...
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.model.geometry import bell, resize, smooth
+from fastsr.imaging.geometry import bell, resize, smooth
+from fastsr.imaging.tiles import Box
 from fastsr.pixels.levels import EIGHT_BITS, Levels
 from fastsr.pixels.noise import Statistics
-from fastsr.pixels.tiles import Box
 
 RADII = (1, 1, 1, 2, 2, 2, 3, 3, 4, 4, 5)
 # The radius of each round in input pixels, and a cap on what a pixel offers, so that the rings pay before the core.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.model.operators import frequencies, laplacian, squared, transfer
+from fastsr.imaging.operators import frequencies, laplacian, squared, transfer
 from fastsr.pixels.noise import CONTRAST_PROFILE
-from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_loops.fourier import borrow, fast_side
 
 LEAST_PENALTY = 2e-5  # with less, rounding and the guesses outside the frame are amplified into patterns
 FACTS = 16

@@ -15,22 +15,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastsr.model.borders import Predictor
-from fastsr.model.geometry import rescaled, resize
-from fastsr.model.network import CellNetwork, CellView, shipped
-from fastsr.model.operators import ExactSolve, Spectra
-from fastsr.pixels.tiles import WHOLE, Box
+from fastsr.imaging.borders import Predictor
+from fastsr.imaging.geometry import rescaled, resize
+from fastsr.imaging.operators import ExactSolve, Spectra
+from fastsr.imaging.tiles import WHOLE, Box
+from fastsr.networks import CellNetwork, CellView, shipped
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem, spread
-from fastsr_kernels.cells import write_cells
-from fastsr_kernels.fourier import Fourier, Shape, borrow
+from fastsr_loops.cells import write_cells
+from fastsr_loops.fourier import Fourier, Shape, borrow
 
 LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
 DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
 DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
 COMPACT_SCALE, COMPACT_SPREAD = 2, 3.4  # the compact network's scale, and its widest kernel, in output pixels
-LEAST_NOISE = 0.01  # of the typical gradient; the networks never saw a cleaner image
+CLEANEST_TRAINED = 0.01  # of the typical gradient; the networks never saw a cleaner image
 MARGIN = 6  # input pixels between the frame and the edge of the networks' maps; the deep ones need twice that
 
 
@@ -71,7 +71,7 @@ class UnrolledSolver:
 
     @classmethod
     def of(cls, problem: Problem, *, deep: bool = False) -> UnrolledSolver:
-        scale, problem = problem.scale, replace(problem, noise=max(problem.noise, LEAST_NOISE * problem.sharpness))
+        scale, problem = problem.scale, replace(problem, noise=max(problem.noise, CLEANEST_TRAINED * problem.sharpness))
         if scale > LARGEST_SCALE:
             problem = replace(problem, kernel=rescaled(problem.kernel, LARGEST_SCALE / scale), scale=LARGEST_SCALE)
         compact = not deep and scale == COMPACT_SCALE and problem.loss > 0 and spread(problem.kernel) < COMPACT_SPREAD

@@ -7,7 +7,7 @@ from fastsr.estimate.crop import Crop
 from fastsr.estimate.paper.alternation import estimate_paper
 from fastsr.estimate.paper.level import reblurred
 from fastsr.guides import make_guide
-from fastsr.model.geometry import centroid, degrade, resize
+from fastsr.imaging.geometry import centroid, degrade, resize
 from naive import paper, scenes
 
 

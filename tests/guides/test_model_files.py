@@ -10,13 +10,12 @@ import tifffile
 from PIL import Image
 
 from fastsr import data
-from fastsr.errors import Cancelled, FastsrWarning
+from fastsr.errors import Cancelled, FastsrWarning, FileError
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
 from fastsr.guides.training import train_model
-from fastsr.io.errors import FileError
-from fastsr.model.geometry import resize
-from fastsr.solvers.learned import learned_solver
+from fastsr.imaging.geometry import resize
+from fastsr.solvers.example_based import example_based_solver
 from naive.scenes import discs, gaussian, photographed, psnr
 
 
@@ -54,7 +53,7 @@ def test_a_trained_model_reconstructs_behind_the_wiener_filter(folder, tmp_path)
     kernel = gaussian(10, (1.3, 1.3))
     small, truth = photographed(bars(9), kernel, 2)
     mine, shipped = (
-        psnr(learned_solver("anr", kernel, 2, 0, model)(small), truth)
+        psnr(example_based_solver("anr", kernel, 2, 0, model)(small), truth)
         for model in (tmp_path / "mine.npz", data.model_path("anr", 2))
     )
     assert mine > shipped + 1 > psnr(resize(small, 2), truth) + 3

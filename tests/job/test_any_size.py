@@ -8,10 +8,10 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastsr
+from fastsr.imaging.geometry import centroid, tap_offsets
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.kernels import output_kernel, solver_options
+from fastsr.job.sizing.regridding import output_kernel, solver_options
 from fastsr.job.sizing.resampling import resample
-from fastsr.model.geometry import centroid, tap_offsets
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing, parse_size
 from samples.files import decoded, saved, scene

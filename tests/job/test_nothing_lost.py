@@ -10,8 +10,8 @@ import pytest
 import tifffile
 
 from fastsr import Cancelled, FileError
-from fastsr.io.atomic import staged
 from fastsr.io.reading import open_source
+from fastsr.storage.atomic import staged
 from samples.files import decoded, enlarge, names, saved, scene, start, twin
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals, limits and links")

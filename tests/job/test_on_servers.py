@@ -14,10 +14,10 @@ from distributed import LocalCluster
 from numba.core.caching import IndexDataCacheFile
 
 from fastsr import Cancelled, FastsrWarning, FileError
-from fastsr.io.atomic import partial_of, staged
 from fastsr.io.limits import allowed_memory
 from fastsr.job.dask import cluster as on_cluster
-from fastsr_kernels import cgroups, runtime
+from fastsr.storage.atomic import partial_of, staged
+from fastsr_loops import cgroups, runtime
 from samples.files import names
 from samples.zarr import local, save, scene, stop_at, upscale
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from fastsr.model.network import feature_map, interior
-from fastsr_kernels import (
+from fastsr.networks import feature_map, interior
+from fastsr_loops import (
     aliases,
     cells,
     gradients,

@@ -5,7 +5,7 @@ from PIL import Image
 from scipy import fft, ndimage
 from scipy.sparse import linalg
 
-from fastsr.model.geometry import cubic
+from fastsr.imaging.geometry import cubic
 from naive.operators import (
     filtered,
     gradient,

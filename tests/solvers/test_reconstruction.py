@@ -8,7 +8,7 @@ from skimage import data
 import fastsr
 from fastsr.pixels.noise import measure
 from fastsr.solvers.variational import kept_shares
-from fastsr_kernels.gradients import TABLE_STEPS
+from fastsr_loops.gradients import TABLE_STEPS
 from naive.scenes import bicubic, gaussian, photographed, psnr, through_jpeg, trail
 
 PHOTO = data.camera()[40:340, 100:400] / 255

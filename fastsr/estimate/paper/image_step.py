@@ -9,9 +9,9 @@ import numpy as np
 
 from fastsr.estimate.paper.cg import ConjugateGradients
 from fastsr.estimate.paper.level import PaperLevel
-from fastsr.model.operators import ExactSolve, decimated, squared, transfer, undecimated
+from fastsr.imaging.operators import ExactSolve, decimated, squared, transfer, undecimated
 from fastsr.presets import PaperPreset
-from fastsr_kernels.spectra import deconvolve
+from fastsr_loops.spectra import deconvolve
 
 
 def image_step(level: PaperLevel, kernel: np.ndarray, step: int, preset: PaperPreset) -> None:

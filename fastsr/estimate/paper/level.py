@@ -7,12 +7,12 @@ from contextlib import ExitStack
 import numpy as np
 
 from fastsr.estimate.crop import Crop
-from fastsr.model.borders import faded
-from fastsr.model.geometry import cubic, resize, sampling_offset, smooth
-from fastsr.model.operators import advance, laplacian, transfer
-from fastsr.model.splitting import GradientSplit
-from fastsr_kernels.fourier import borrow, fast_side
-from fastsr_kernels.gradients import HARD_EACH
+from fastsr.imaging.borders import faded
+from fastsr.imaging.geometry import cubic, resize, sampling_offset, smooth
+from fastsr.imaging.operators import advance, laplacian, transfer
+from fastsr.imaging.splitting import GradientSplit
+from fastsr_loops.fourier import borrow, fast_side
+from fastsr_loops.gradients import HARD_EACH
 
 
 def reblurred(crop: Crop, scale: int) -> Crop:

@@ -12,9 +12,9 @@ from fastsr.estimate.robust.blend import Candidates, blend, fit_candidates
 from fastsr.estimate.robust.level import Prior, RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
 from fastsr.estimate.shaping import recentred, regridded, width
-from fastsr.model.camera import Camera
-from fastsr.model.network import Network
-from fastsr_kernels.runtime import parallel_map
+from fastsr.imaging.camera import Camera
+from fastsr.networks import Network
+from fastsr_loops.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)

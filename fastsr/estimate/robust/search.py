@@ -19,10 +19,10 @@ from fastsr.estimate.robust.pyramid import Stage, stages
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score
 from fastsr.estimate.shaping import gaussian, normalised
-from fastsr.model.camera import Camera, Tone
-from fastsr.model.geometry import smooth
+from fastsr.imaging.camera import Camera, Tone
+from fastsr.imaging.geometry import smooth
 from fastsr.presets import RobustPreset
-from fastsr_kernels.runtime import both, parallel_map
+from fastsr_loops.runtime import both, parallel_map
 
 USUAL_EXTENT = 31  # taps on the finest grid; the blending network was trained on about this many
 SCOUT_SIDE = 23  # a scout stops on the level where its kernel has this many taps

@@ -10,20 +10,21 @@ import numpy as np
 
 from fastsr.estimate.crop import Window
 from fastsr.estimate.robust.alternation import Hypothesis
-from fastsr.model.borders import Predictor, faded
-from fastsr.model.geometry import resize
-from fastsr.model.network import CellView
-from fastsr.model.operators import ExactSolve, Spectra, lags, laplacian, squared
+from fastsr.imaging.borders import Predictor, faded
+from fastsr.imaging.geometry import resize
+from fastsr.imaging.operators import ExactSolve, Spectra, lags, laplacian, squared
+from fastsr.imaging.tiles import Box
+from fastsr.networks import CellView
 from fastsr.pixels import noise
 from fastsr.pixels.planes import filled
 from fastsr.solvers.periodic import coefficients
 from fastsr.solvers.problem import FACTS, Problem, passed_contrast
-from fastsr_kernels.fourier import Shape, borrow
+from fastsr_loops.fourier import Shape, borrow
 
 JUDGED_PIXELS = 100_000  # of the restored image, in each window
 RINGS = (0.5, 2.5, 6, 14, 40)  # the bounds of the rings of lags over which the cepstrum is summed
 STATE = FACTS + 9 + 4 * (len(RINGS) - 1)
-LEAST_NOISE = 0.3 / 255  # shrinking takes the noise away, but not the model's own error
+MODELLING_ERROR = 0.3 / 255  # shrinking takes the noise away, but not the error of the equations themselves
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Restoration:
     overshoot: float
 
 
-def middle(shape: tuple[int, ...], step: int) -> tuple[slice, slice]:
+def middle(shape: tuple[int, ...], step: int) -> Box:
     """The part of a plane that is judged. Its sides are even."""
     share = min(1, math.sqrt(JUDGED_PIXELS / (shape[0] * shape[1])) / step)
     rows, cols = (slice(start := round(side * (1 - share) / 2), start + int(side * share) // 2 * 2) for side in shape)
@@ -54,7 +55,7 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
     small, kernel = np.ascontiguousarray(crop.at(shrink)[box]), camera.response(found.on_grid(zoom), step)
     contrast = max(noise.contrast([camera.values(small)]), 1e-4)
     sharpness = contrast / passed_contrast(kernel, step)
-    level = max(statistics.noise * shrink, LEAST_NOISE * (zoom < 1), 1e-5)
+    level = max(statistics.noise * shrink, MODELLING_ERROR * (zoom < 1), 1e-5)
     problem = Problem(kernel, step, level, sharpness, statistics.blocks * (zoom >= 1), min(found.loss, 2), light)
 
     gap = min(len(kernel) // step, 48) + 8

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsr.estimate.shaping import normalised, width
-from fastsr.model.geometry import centroid, tap_offsets
+from fastsr.imaging.geometry import centroid, tap_offsets
 
 FITTING_REACH, BORROWING_REACH = 0.7, 0.35  # in halves of the frame's longer side
 SOFTNESS = 0.35  # a variance that is added before a stretch, so that a point is not stretched without end

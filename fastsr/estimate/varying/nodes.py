@@ -17,11 +17,11 @@ from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score, score
 from fastsr.estimate.robust.search import Search
 from fastsr.estimate.varying.borrowing import Borrowing
-from fastsr.model.camera import Camera
-from fastsr.options.field import node_places
+from fastsr.imaging.camera import Camera
+from fastsr.imaging.field import node_places
+from fastsr.imaging.tiles import Box
 from fastsr.pixels.noise import contrast
-from fastsr.pixels.tiles import Box
-from fastsr_kernels.runtime import parallel_map
+from fastsr_loops.runtime import parallel_map
 
 # Sides of windows and steps between them, in pixels at scale 1. A finer grid takes fewer of the input's.
 TEST_SIDE, SAMPLE_SIDE, CHECK_SIDE = 128, 192, 160

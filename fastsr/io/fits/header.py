@@ -8,7 +8,7 @@ from typing import Any
 
 from astropy.io import fits
 
-from fastsr.io.metadata.rule import listed
+from fastsr.io.metadata.record import listed
 from fastsr.io.metadata.zoom import Zoom
 
 _AXES = {"1": "X", "2": "Y"}

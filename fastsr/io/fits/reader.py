@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.io.errors import FileError, decoding
+from fastsr.errors import FileError, decoding
+from fastsr.imaging.tiles import Box
 from fastsr.io.fits.samples import BLOCK, STORAGE_CARDS, STORED, other_sign, with_other_sign
 from fastsr.io.formats import require_extra
 from fastsr.io.limits import check_loadable, check_size
-from fastsr.io.metadata.record import Metadata
-from fastsr.io.metadata.rule import listed
+from fastsr.io.metadata.record import Metadata, listed
 from fastsr.io.source import Source
 from fastsr.io.views import Converted
 from fastsr.pixels.raster import Layout, Raster
@@ -155,7 +155,7 @@ class _Plane:
         self._path, self._start, self._stored = path, start, stored
         self.shape, self.dtype = shape, stored.newbyteorder("=")
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         rows, cols = (range(*span.indices(side)) for span, side in zip(window, self.shape, strict=False))
         pixels = np.empty((len(rows), len(cols), 1), self.dtype)
         with decoding(self._path, "FITS"), self._path.open("rb", buffering=0) as file:

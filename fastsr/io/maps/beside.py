@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from fastsr.io.atomic import check_destination, staged
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.maps import masks
 from fastsr.io.maps.sides import MASK, REMARKS, places, side_files
 from fastsr.io.target import FORMATS, Writer
+from fastsr.storage.atomic import check_destination, staged
 
 _OTHER_DATA = (".shp", ".asc", ".bil", ".bip", ".bsq", ".flt", ".img", ".las", ".dxf", ".svs")  # that may share a .prj
 

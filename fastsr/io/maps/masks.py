@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fastsr.imaging.tiles import Box
 from fastsr.io.source import Source
 from fastsr.io.target import Target
 from fastsr.pixels.raster import Raster
@@ -34,7 +35,7 @@ class _Masked:
         self._stored, self._mask, self._marker = stored, mask, marker
         self.shape, self.dtype = (*stored.shape[:2], stored.shape[2] + (marker is None)), np.dtype(stored.dtype)
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         pixels, valid = self._stored[window], self._mask[window].all(axis=2, keepdims=True)
         if self._marker is not None:
             return np.where(valid, pixels, self.dtype.type(self._marker))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastsr.io.errors import decoding
+from fastsr.errors import decoding
 from fastsr.io.formats import reader_of
 from fastsr.io.maps import geotiff, pam
 from fastsr.io.metadata.zoom import Zoom

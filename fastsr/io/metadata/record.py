@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 Steps = Mapping[str, tuple[float, str]]  # for an axis, a quantity and its unit in OME's symbols: "X": (0.2, "µm")
 Tags = dict[int, Any]  # the entries of a TIFF directory, with the directories under it as nested dictionaries
+MOST_NAMED = 12  # of the parts of one item
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,10 @@ class Metadata:
         """`dpi` as PNG and BMP store it, if they can to within a hundredth."""
         counts = tuple(round(dots / 0.0254) for dots in self.dpi or ())
         return counts if counts and 50 <= min(counts) <= max(counts) < 2**31 else None
+
+
+def listed(name: str, parts: Iterable[object]) -> str:
+    """The name of an item with those of its parts, or nothing if it has none."""
+    names = list(dict.fromkeys(map(str, parts)))
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return f"{name} ({', '.join(names[:MOST_NAMED])}{more})" if names else ""

@@ -11,20 +11,10 @@ from dataclasses import replace
 from typing import Any
 
 from fastsr.io.metadata import colour, exif, sizes, xmp
-from fastsr.io.metadata.record import Metadata
+from fastsr.io.metadata.record import Metadata, listed
 from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.png import chunks
 from fastsr.io.views import is_sideways
-
-MOST_NAMED = 12  # of the parts of one item
-
-
-def listed(name: str, parts: Iterable[object]) -> str:
-    """The name of an item with those of its parts, or nothing if it has none."""
-    names = list(dict.fromkeys(map(str, parts)))
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return f"{name} ({', '.join(names[:MOST_NAMED])}{more})" if names else ""
-
 
 # What a warning calls each field. A function may find that the field says nothing that a reader would not assume.
 NAMES: dict[str, str | Callable[[Metadata], object]] = {

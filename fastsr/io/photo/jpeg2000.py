@@ -11,7 +11,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.limits import check_loadable
 from fastsr.io.maps import geotiff
 from fastsr.io.metadata import exif_record
@@ -24,7 +24,7 @@ from fastsr.io.photo.decoded import widened
 from fastsr.io.source import Source
 from fastsr.io.target import Target
 from fastsr.pixels.raster import Layout
-from fastsr_kernels.runtime import thread_count
+from fastsr_loops.runtime import thread_count
 
 _UUIDS = {
     "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"),

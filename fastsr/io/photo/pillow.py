@@ -13,7 +13,7 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.limits import check_loadable, check_size
 from fastsr.io.metadata import exif_record
 from fastsr.io.metadata.record import Metadata, Timing

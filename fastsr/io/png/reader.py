@@ -12,7 +12,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.limits import check_loadable
 from fastsr.io.metadata import exif_record
 from fastsr.io.metadata.record import Metadata

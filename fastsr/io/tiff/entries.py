@@ -9,7 +9,7 @@ from PIL.ExifTags import Base
 
 from fastsr.io.maps import geotiff
 from fastsr.io.metadata import exif, rule, sizes
-from fastsr.io.metadata.record import Metadata
+from fastsr.io.metadata.record import Metadata, listed
 from fastsr.io.target import Target, is_named_ome
 from fastsr.io.tiff import imagej, ome
 from fastsr.io.tiff.directory import BYTE, LONG, OPAQUE, SHORT, TEXT, Entry, entry
@@ -60,7 +60,7 @@ def first_entries(target: Target) -> tuple[dict[int, Entry], Metadata, list[str]
     if Base.ImageDescription in tags:
         others += ["EXIF description"] if tags.pop(Base.ImageDescription)[2].strip(b"\0 ") else []
     unplaced = sorted(tags.keys() - {*_EXIF_CARRIED, *_EXIF_SAID_ANEW})
-    others.append(rule.listed("EXIF tags", (Base(code).name if code in set(Base) else code for code in unplaced)))
+    others.append(listed("EXIF tags", (Base(code).name if code in set(Base) else code for code in unplaced)))
     metadata, notes = rule.fit(given, "TIFF", (*_ALWAYS_HELD, *described), others)
     entries: dict[int, Entry] = {code: tags[code] for code in _EXIF_CARRIED if code in tags}
     if description := structure or metadata.description:

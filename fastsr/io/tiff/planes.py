@@ -14,7 +14,8 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from fastsr.io.errors import decoding
+from fastsr.errors import decoding
+from fastsr.imaging.tiles import Box
 from fastsr.io.tiff.cache import BlockCache
 
 SMALLEST_BLOCK_BYTES = 256 << 10  # thin strips are read together, so that a window takes few steps in Python
@@ -64,7 +65,7 @@ class TiffPlane:
     def __reduce__(self) -> tuple[Callable, tuple]:
         return self._remake
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         (top, bottom, _), (left, right, _) = window[0].indices(self.shape[0]), window[1].indices(self.shape[1])
         pixels = np.empty((bottom - top, right - left, self.shape[2]), self.dtype)
         (height, width), capacity = self._block, self._capacity(pixels.shape[self._sideways])

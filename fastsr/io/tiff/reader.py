@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.limits import PROGRAM_BYTES, check_loadable, check_size
 from fastsr.io.maps import geotiff
 from fastsr.io.metadata import exif

@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 from tifffile import PHOTOMETRIC
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.limits import check_loadable
 from fastsr.io.metadata import exif
 from fastsr.io.metadata.record import Metadata

@@ -7,7 +7,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from fastsr.io.metadata.rule import listed
+from fastsr.io.metadata.record import listed
 
 MOST_UNLABELLED_BANDS = 32
 POSITIONS = "R"  # tifffile's letter for an axis of stage positions

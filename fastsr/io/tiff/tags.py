@@ -9,8 +9,7 @@ from PIL.ExifTags import IFD, Base
 
 from fastsr.io.maps import geotiff
 from fastsr.io.metadata import exif
-from fastsr.io.metadata.record import Metadata
-from fastsr.io.metadata.rule import listed
+from fastsr.io.metadata.record import Metadata, listed
 from fastsr.io.tiff import imagej, makers, ome
 from fastsr.io.tiff.colour import declared_white, is_converted
 from fastsr.io.tiff.directory import stored_bytes

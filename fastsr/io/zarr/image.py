@@ -8,8 +8,8 @@ from typing import Any
 
 import zarr
 
-from fastsr.io.errors import FileError, decoding
-from fastsr.io.metadata.rule import listed
+from fastsr.errors import FileError, decoding
+from fastsr.io.metadata.record import listed
 from fastsr.io.zarr.attributes import DIMENSIONS
 from fastsr.io.zarr.ome import Multiscale, read_multiscale
 from fastsr.io.zarr.paths import has_zarr_metadata

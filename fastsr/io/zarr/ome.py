@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.metadata import sizes
-from fastsr.io.metadata.record import Metadata, Steps
-from fastsr.io.metadata.rule import listed
+from fastsr.io.metadata.record import Metadata, Steps, listed
 from fastsr.io.metadata.zoom import Zoom
 
 RGB_LABELS = ("Red", "Green", "Blue", "Alpha")

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.io.errors import decoding
+from fastsr.errors import decoding
+from fastsr.imaging.tiles import Box
 from fastsr.io.tiff.cache import BlockCache
 from fastsr.io.zarr.image import ZarrImage
 
@@ -38,7 +39,7 @@ class ZarrPlane:
     def __reduce__(self) -> tuple[type[ZarrPlane], tuple[Any, ...]]:
         return ZarrPlane, (self._path, self._array, self._letters, self._position)
 
-    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray:
+    def __getitem__(self, window: Box, /) -> np.ndarray:
         (top, bottom, _), (left, right, _) = window[0].indices(self.shape[0]), window[1].indices(self.shape[1])
         pixels = np.empty((bottom - top, right - left, self.shape[2]), self.dtype)
         (height, width), capacity = self._block, self._capacity(max(pixels.shape[:2]))

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fastsr.io.atomic import check_destination, partial_of
-from fastsr.io.errors import FileError, describe
-from fastsr.io.locks import locked
+from fastsr.errors import FileError, describe
 from fastsr.io.zarr.paths import has_zarr_metadata
+from fastsr.storage.atomic import check_destination, partial_of
+from fastsr.storage.locks import locked
 
 RECORD_FORMAT = 2  # format 1 has no `pixels`
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from fastsr.io.errors import FileError
+from fastsr.errors import FileError
 from fastsr.io.metadata import rule, sizes
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.metadata.zoom import Zoom

@@ -16,8 +16,7 @@ from typing import Any
 import distributed
 
 import fastsr
-from fastsr.errors import FastsrWarning
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FastsrWarning, FileError, describe
 from fastsr.job.zarr.tasks import Task
 
 CONNECT_SECONDS = 5

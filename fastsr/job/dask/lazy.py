@@ -12,10 +12,10 @@ import dask.array
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from fastsr.job.dask.shipping import Shipped
+from fastsr.job.shipping import Shipped
 from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.pipeline.recipe import Recipe
-from fastsr_kernels import runtime
+from fastsr_loops import runtime
 
 
 def enlarge_lazily(array: Any, recipe: Recipe, grid: Grid) -> Any:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsr.imaging.tiles import Box, Tile
 from fastsr.job.sizing.resampling import LOBES, Taps, resample_stored
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
-from fastsr.pixels.tiles import Box, Tile
 
 ALIGNMENT = 16  # of a TIFF's tiles
 

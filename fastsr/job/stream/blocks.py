@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.pixels.tiles import Box
+from fastsr.imaging.tiles import Box
 
 
 @dataclass

@@ -10,8 +10,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fastsr.errors import FastsrWarning
-from fastsr.io.errors import FileError, describe
+from fastsr.errors import FastsrWarning, FileError, describe
 from fastsr.io.formats import require_extra
 from fastsr.io.zarr.chunks import Cell, Chunks
 from fastsr.io.zarr.stage import OtherJob, check_store_destination, staging
@@ -19,7 +18,7 @@ from fastsr.job.stack import Plan
 from fastsr.job.zarr.resume import record_of, resumed
 from fastsr.job.zarr.tasks import Work
 from fastsr.progress import Progress, report
-from fastsr_kernels.runtime import ordered_map
+from fastsr_loops.runtime import ordered_map
 
 if TYPE_CHECKING:
     from fastsr.job.dask.cluster import Cluster

@@ -18,12 +18,12 @@ import numpy as np
 from fastsr.io.reading import recognise
 from fastsr.io.zarr.chunks import Cell, Chunks, halve
 from fastsr.io.zarr.stage import Stage
-from fastsr.job.dask.shipping import Shipped
+from fastsr.job.shipping import Shipped
 from fastsr.job.sizing.grid import Piece
 from fastsr.job.stack import Plan
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.raster import Layout, Raster
-from fastsr_kernels.runtime import ordered_map
+from fastsr_loops.runtime import ordered_map
 
 if TYPE_CHECKING:
     from fastsr.io.zarr.target import ZarrTarget
