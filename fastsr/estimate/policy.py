@@ -62,6 +62,11 @@ def crop_side(options: Options) -> int:
     return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale)
 
 
+def crop_count(options: Options) -> int:
+    """How many crops of a large image the kernel is fitted to."""
+    return options.parameters.crops if isinstance(options.parameters, RobustPreset) else 2
+
+
 def guide_maker(options: Options) -> Callable[[np.ndarray], np.ndarray]:
     """What enlarges a crop into its guide: to the output's grid for the paper, and else to twice the input's."""
     zoom = options.scale if isinstance(options.parameters, PaperPreset) else min(options.scale, 2)
@@ -80,7 +85,6 @@ def estimate(
 ) -> Estimate:
     """The blur of a scene, whose probes come most informative first. `tones` are as `Search` takes them."""
     preset, scale, finest = options.parameters, options.scale, min(options.scale, 2)
-    scene = replace(scene, probes=scene.probes[: preset.crops if isinstance(preset, RobustPreset) else 2])
     if reason := lack([probe.values for probe in scene.probes]):
         kernel = gaussian(0.35 * scale, options.kernel_size or 2 * scale + 3)
         doubt = f"the image does not show its blur, since {reason}: a mild kernel is used"

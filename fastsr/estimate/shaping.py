@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastsr.imaging.geometry import centroid, cubic, tap_offsets
+from fastsr.imaging.tiles import Box
 from fastsr_loops.taps import project_simplex
 
 
@@ -65,8 +66,13 @@ def recentred(kernel: np.ndarray) -> np.ndarray:
 
 def cropped(kernel: np.ndarray) -> np.ndarray:
     """`kernel` without its rim of zeros, about the same origin."""
-    rim = min(int(np.flatnonzero(np.abs(kernel).sum(axis)[::step])[0]) for axis in (0, 1) for step in (1, -1))
-    return kernel[rim : kernel.shape[0] - rim, rim : kernel.shape[1] - rim]
+    return kernel[within_rim(kernel != 0)]
+
+
+def within_rim(support: np.ndarray) -> Box:
+    """The part of an array that is left when as much is cut from every side as can be, with `support` kept whole."""
+    rim = min(int(np.flatnonzero(support.sum(axis)[::step])[0]) for axis in (0, 1) for step in (1, -1))
+    return slice(rim, support.shape[0] - rim), slice(rim, support.shape[1] - rim)
 
 
 def width(kernel: np.ndarray, spill: float) -> float:

@@ -6,6 +6,7 @@ Most of the truth's detail is beyond any solver, and only adds noise to the grad
 from __future__ import annotations
 
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -41,11 +42,11 @@ def compact_losses(network: Unrolled, pictures: TrainingSet, blurs: int, batch: 
         patches, sharpened = (crisp, 0.6) if rng.random() < CRISP_SHARE else (soft, 0.05)
         return _solved(patches.draw(COMPACT_SCALE, light, blind=True, sharpened=sharpened))
 
-    kept = {light: [fresh(light) for _ in range(blurs)] for light in (False, True)}
+    kept = {light: deque((fresh(light) for _ in range(blurs)), MOST_KEPT) for light in (False, True)}
     for update in itertools.count():
         light = bool(rng.random() < LIGHT_SHARE)
         if update % FRESH_EVERY == 0:
-            kept[light] = [*kept[light][-MOST_KEPT:], fresh(light)]
+            kept[light].append(fresh(light))
         drawn, errors = zip(*(kept[light][index] for index in rng.integers(len(kept[light]), size=batch)), strict=True)
         (images,), targets = network(drawn, False), torch.from_numpy(np.stack([patch.truth for patch in drawn]))
         yield ((images - targets)[INSIDE].square().mean((1, 2)) / torch.tensor(errors)).log1p().mean()
@@ -59,5 +60,5 @@ def _solved(patch: Patch) -> tuple[Patch, float]:
         solver.iterate(fft, patch.observed, solver.exact_steps(spectra))
         pair = torch.from_numpy(np.array([fft.image, patch.truth], np.float32))
     deep, truth = (root(pair) if patch.problem.light else pair).numpy()
-    error = float(np.square(deep - truth)[INSIDE].mean()) + (0.14 * patch.problem.sharpness) ** 2
+    error = float(np.square(deep - truth)[INSIDE].mean()) + patch.error_floor
     return replace(patch, truth=deep + np.float32(TRUTH_SHARE) * (truth - deep)), error

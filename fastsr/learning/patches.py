@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
+from fastsr.estimate.shaping import within_rim
 from fastsr.imaging.operators import decimated, laplacian, squared, transfer
 from fastsr.learning.blurs import draw_blur, mistaken
 from fastsr.learning.kernel_loss import kernel_loss
@@ -43,6 +44,11 @@ class Patch:
     gain: np.ndarray
     signal: np.ndarray
     lost: np.ndarray
+
+    @property
+    def error_floor(self) -> float:
+        """What is added to its squared error, so that a flat patch does not count too much."""
+        return (0.14 * self.problem.sharpness) ** 2
 
 
 class Patches:
@@ -102,10 +108,5 @@ def _blur(rng: Rng, scale: int, widest: float) -> Blur:
         return _blur(rng, scale, widest)
     pair = (torch.from_numpy(each)[None] for each in (found, kernel))
     loss = kernel_loss(next(pair), next(pair), torch.tensor([USUAL_NOISE]), scale, scale)[0]
-    rim = min(int(np.flatnonzero(line).min()) for line in _marginals(np.abs(kernel) + found > 1e-3 * found.max()))
-    inside = np.s_[rim : len(kernel) - rim, rim : len(kernel) - rim]
+    inside = within_rim(np.abs(kernel) + found > 1e-3 * found.max())
     return Blur(kernel[inside] / kernel[inside].sum(), found[inside] / found[inside].sum(), float(loss))
-
-
-def _marginals(support: np.ndarray) -> list[np.ndarray]:
-    return [support.sum(axis)[::step] for axis in (0, 1) for step in (1, -1)]

@@ -144,14 +144,14 @@ def _square(root: Tensor) -> Tensor:
 
 
 def unrolled_losses(network: Unrolled, patches: Patches, batch: int = 8) -> Iterator[Tensor]:
-    """The loss of one batch after another. The floor under each error keeps flat patches from counting too much."""
+    """The loss of one batch after another."""
     kinds = itertools.cycle([(1, 0), (2, 0), (3, 0), (4, 0), (1, 1), (2, 0), (3, 0), (4, 0), (2, 0.4), (1, 0.6)])
     for update, (scale, chance) in enumerate(kinds):
         light = patches.rng.random() < chance
         drawn = [patches.draw(scale, light) for _ in range(batch)]
         truth, rim = torch.from_numpy(np.stack([patch.truth for patch in drawn])), RIM * max(scale, 2)
         truth = (root(truth) if light else truth)[:, rim:-rim, rim:-rim]
-        floor = torch.tensor([(0.14 * patch.problem.sharpness) ** 2 for patch in drawn])
+        floor = torch.tensor([patch.error_floor for patch in drawn])
         images = network(drawn, update % DEEP_EVERY == 0)
         errors = [(image[:, rim:-rim, rim:-rim] - truth).square().mean((1, 2)) for image in images]
         yield (torch.stack(errors) / floor).log1p().mean(1).sum()

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastsr.errors import FastsrWarning
 from fastsr.estimate.crop import Window
-from fastsr.estimate.policy import Estimate, estimate, guide_maker
+from fastsr.estimate.policy import Estimate, crop_count, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
 from fastsr.imaging.camera import Camera
@@ -117,7 +117,7 @@ def _estimates(
             return Window(list(map(without_spikes, channels)), sample.levels[group.start].white, enlarge)
 
         group, wide = groups[index], _wide(region or sample.content, region or sample.probes[0].box)
-        probes = list(map(window, [sample.read(region)] if region else sample.planes[:kept]))
+        probes = list(map(window, [sample.read(region)] if region else sample.planes[: crop_count(options)]))
         if statistics and not (region or averaged):
             measured = statistics[index]
         else:
@@ -133,7 +133,6 @@ def _estimates(
             _warn(found.doubt)
         return found
 
-    kept = getattr(options.parameters, "crops", 2)
     return [one(index) for index in range(len(groups))]
 
 

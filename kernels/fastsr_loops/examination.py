@@ -19,6 +19,7 @@ from fastsr_loops.simd import (
     Memory,
     Sum,
     Value,
+    clear,
     copy,
     least,
     most,
@@ -65,12 +66,6 @@ class Level(NamedTuple):
     weights: np.ndarray
     ground: np.ndarray
     area: float
-
-
-@spelled
-def _zero(target: Memory) -> None:
-    for x in vectors(target.size):
-        target[x] = 0
 
 
 @spelled
@@ -231,7 +226,7 @@ def examine(
     top, yes, no = np.intp(0), size > 0, size < 0  # a literal would compile each callee once more
 
     # The Wiener image.
-    _zero(source)
+    clear(source, 0, source.size)
     for y in range(side):
         for x in range(side):
             source[(y - side // 2) % rows, (x - side // 2) % cols] += kernel[y, x]
@@ -242,7 +237,7 @@ def examine(
         for x in range(little[1]):
             signal[y, x] = miss[y, x].real
     _damp(damping, signal, penalty / size)
-    _zero(spectrum)
+    clear(spectrum, 0, 2 * spectrum.size)
     _fit_observed(top, lines, observed, damping, spectrum, blur, covariance, no)
     inverse(fft, rows)
     copy(linear, spectrum)
@@ -258,7 +253,7 @@ def examine(
         _edges(source, start, weights[1], 0.0, 2 / unit)
         forward(fft)
         _complex(miss, damping)
-        _zero(probe)
+        clear(probe, 0, 2 * probe.size)
         _add_adjoint(top, lines, miss, probe, blur)
         _texture(spectrum, linear, probe, blur, covariance, sampling)
         inverse(fft, side // 2)
@@ -291,11 +286,11 @@ def examine(
         forward(fft)
         spectrum[0, 0] = 0
         _integrate(probe, linear, spectrum, covariance, sampling)
-        _zero(spectrum)
+        clear(spectrum, 0, 2 * spectrum.size)
         _add_adjoint(top, lines, spare, spectrum, linear)
         inverse(fft, side)
         _lags(grams[index], image, shared / (alone + 1e-30) / unit**2)
-        _zero(spectrum)
+        clear(spectrum, 0, 2 * spectrum.size)
         _add_adjoint(top, lines, miss, spectrum, probe)
         inverse(fft, side // 2)
         _lags(slopes[index], image, 1 / unit**2)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -145,10 +145,13 @@ def fast_side(least: int, scale: int = 1, share: float = 0.8) -> int:
 
     Transforms are that `share` of the work, and a side sets the pace of half of one.
     """
+    return cheapest_side(least, lambda side: side * relative_cost(side * scale) ** (share / 2))
+
+
+def cheapest_side(least: int, cost: Callable[[int], float]) -> int:
+    """Of the even sides from `least` to about a third more, the one with the lowest `cost`."""
     least += least % 2
-    return min(
-        range(least, least + least // 3 + 16, 2), key=lambda side: side * relative_cost(side * scale) ** (share / 2)
-    )
+    return min(range(least, least + least // 3 + 16, 2), key=cost)
 
 
 def relative_cost(length: int) -> float:

@@ -250,8 +250,8 @@ def copy(target: Memory, source: Memory) -> None:
 
 @spelled
 def clear(out: Memory, start: Value, stop: Value) -> None:
-    """Zero whole vectors."""
-    with repeat(stop - start, LANES) as x:
+    """Zero the floats from `start` to `stop`. A complex number is two."""
+    for x in vectors(stop - start):
         out[start + x] = 0
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastsr.estimate.crop import Crop
-from fastsr.estimate.robust.blend import Candidates, blend, fit_candidates
+from fastsr.estimate.robust.blend import MIRRORS, Candidates, ask, blend, fit_candidates
 from fastsr.estimate.robust.level import Prior, RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
 from fastsr.estimate.shaping import recentred, regridded, width
@@ -60,10 +60,11 @@ def refine(
     levels = parallel_map(lambda crop: RobustLevel(crop, stage, noise, start.prior), crops)
     for step in range(steps):
         given = fit_candidates(examine_levels(levels, kernel), kernel, stage, step)
-        moved, loss = blend(network, given, 4 if (stage.depth, step) == (0, steps - 1) and step else 2)
-        done = 0 < step < steps - 1 and np.abs(moved - kernel).sum() < settled
-        if done and not stage.depth:
-            moved, loss = blend(network, given, 4)
+        answers = ask(network, given, MIRRORS[:2])
+        moved, loss = blend(given, answers)
+        done = step > 0 and (step == steps - 1 or np.abs(moved - kernel).sum() < settled)
+        if done and stage.depth == 0:  # the final kernel is worth all four views
+            moved, loss = blend(given, answers + ask(network, given, MIRRORS[2:]))
         kernel = recentred(moved)
         yield replace(start, kernel=kernel, zoom=stage.zoom, loss=loss), given
         if done:

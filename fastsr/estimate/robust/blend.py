@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,8 @@ from fastsr_loops.taps import descend_nonnegative
 PRIOR = np.array([[0, -12, 0], [-12, 63, -12], [0, -12, 0]], np.float32) / 1000  # prices roughness and the ℓ2 norm
 CANDIDATES = 4  # the first maps: the last kernel, and one solution for each set of edges
 STATE = 25
-MIRRORS: list[Callable[[np.ndarray], np.ndarray]] = [  # each is its own inverse
+Mirror = Callable[[np.ndarray], np.ndarray]
+MIRRORS: list[Mirror] = [  # each is its own inverse
     lambda maps: maps,
     lambda maps: maps[::-1, ::-1].swapaxes(0, 1),
     lambda maps: maps[::-1, ::-1],
@@ -76,21 +77,25 @@ def fit_candidates(evidence: Evidence, kernel: np.ndarray, stage: Stage, step: i
     return Candidates(np.ascontiguousarray(maps.transpose(1, 2, 0), np.float32), state.astype(np.float32))
 
 
-def blend(network: Network, given: Candidates, views: int) -> tuple[np.ndarray, float]:
-    """The next kernel, and the network's guess at what its error costs, in dB.
+def ask(network: Network, given: Candidates, mirrors: Sequence[Mirror]) -> list[np.ndarray]:
+    """What the network says of each tap, in each of these views. It has habits of direction, which a mean evens out."""
+    side = len(given.maps)
 
-    The network gives each tap a share for each candidate, and a threshold. So it stands in for the ℓ0 step on the taps.
-    It has habits of direction, which the mean over up to four mirrored `views` evens out.
-    """
-    side, candidates = len(given.maps), given.maps[..., :CANDIDATES]
-
-    def ask(mirror: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def answer(mirror: Mirror) -> np.ndarray:
         features = feature_map(side, side, given.maps.shape[2])
         features.fill(0)
         interior(features, side)[:, :, 0] = mirror(given.maps)
         return mirror(interior(network(features, side, given.state), side)[:, :, 0])
 
-    said = np.mean(parallel_map(ask, MIRRORS[:views]), axis=0)
+    return parallel_map(answer, mirrors)
+
+
+def blend(given: Candidates, answers: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+    """The next kernel, and the network's guess at what its error costs, in dB.
+
+    The network gives each tap a share for each candidate, and a threshold. So it stands in for the ℓ0 step on the taps.
+    """
+    said, candidates = np.mean(answers, axis=0), given.maps[..., :CANDIDATES]
     mixed = ((1 / CANDIDATES + said[..., :CANDIDATES]) * candidates).sum(2) + 0.2 * said[..., CANDIDATES]
     kernel = np.maximum(mixed, 0) + np.float32(1e-4) * (mixed == mixed.max())
     kernel /= kernel.sum()

@@ -93,13 +93,17 @@ class Search:
             best = self._best([best, *self._round(self._restarts(best, usual))])
         if best.length >= SLIGHT and (blurred > SHARP_MARGIN or self.finest > 1):
             best = self._best([best, *self._round(self._refinements(best))], TIE)
-        best = or_sharpened(best)
+        return self._or_sharp(or_sharpened(best), sharp)
+
+    def _or_sharp(self, best: Hypothesis, sharp: Hypothesis) -> tuple[Hypothesis, Score]:
+        """The blur, unless it fails to beat taking the image as sharp. Where a wrong one does harm, it needs a lead."""
         verdict, plain = self._score(best), self.compared([sharp, best], self.finest)[0]
-        risky = self.finest == 1 or (best.length > TONELESS and verdict.merit < 0)
-        margin = SHARP_MARGIN * risky
-        if verdict.merit < plain.merit + margin or verdict.gain < min(self._score(sharp).gain, 0) + LEAST_GAIN * (
-            self.finest == 1
-        ):
+        least_merit, least_gain = plain.merit, min(self._score(sharp).gain, 0)
+        if self.finest == 1 or (best.length > TONELESS and verdict.merit < 0):
+            least_merit += SHARP_MARGIN
+        if self.finest == 1:
+            least_gain += LEAST_GAIN
+        if verdict.merit < least_merit or verdict.gain < least_gain:
             return sharp, self._score(sharp)
         return best, verdict
 

@@ -19,7 +19,7 @@ from fastsr.pixels import noise
 from fastsr.pixels.planes import filled
 from fastsr.solvers.periodic import coefficients
 from fastsr.solvers.problem import FACTS, Problem, passed_contrast
-from fastsr_loops.fourier import Shape, borrow
+from fastsr_loops.fourier import Shape, borrow, cheapest_side
 
 JUDGED_PIXELS = 100_000  # of the restored image, in each window
 RINGS = (0.5, 2.5, 6, 14, 40)  # the bounds of the rings of lags over which the cepstrum is summed
@@ -107,8 +107,7 @@ def _padded(least: int, step: int) -> int:
                 length, factor = length // prime, factor + penalty
         return side * (factor if length == 1 else factor + 3)
 
-    least += least % 2
-    return min(range(least, least + least // 3 + 16, 2), key=cost)
+    return cheapest_side(least, cost)
 
 
 def _cepstral_facts(small: np.ndarray, solve: ExactSolve, shape: Shape) -> np.ndarray:
