@@ -16,8 +16,9 @@ from PIL import Image, ImageOps
 from skimage import data
 
 import fastsr
+from fastsr import Degradation
 from fastsr.guides import make_guide
-from fastsr.imaging.geometry import degrade, resize
+from fastsr.imaging.geometry import resize
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from naive.scenes import aligned_psnr, gaussian, kernel_error
@@ -64,7 +65,7 @@ def read_photo(path):
 
 def observe(photo, kernel, scale):
     """Eq. 1, with one level of noise, in 8 bits."""
-    small = 255 * degrade(photo, kernel, scale)
+    small = 255 * Degradation(kernel, scale).forward(photo)
     return np.rint(small + np.random.default_rng(0).normal(0, 1, small.shape)).clip(0, 255).astype(np.uint8)
 
 

@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 from skimage import data as samples
 
+from fastsr import Degradation
 from fastsr.guides import jsc, make_guide, ne, shipped_model
-from fastsr.imaging.geometry import degrade, resize
+from fastsr.imaging.geometry import resize
 from fastsr.pixels.noise import contrast
 from fastsr.solvers.example_based import example_based_solver
 from fastsr_loops.patches import average_patches, project_windows
@@ -91,7 +92,7 @@ def test_retraining(benchmark, ratio, photos, method):
         example_based_solver, (method, kernel, 3, noise), rounds=1
     )  # a second round would find it cached
     for truth in photos:
-        small = degrade(truth, kernel, 3)
+        small = Degradation(kernel, 3).forward(truth)
         small += noise * rng.standard_normal(small.shape, np.float32)
         solver = example_based_solver(method, kernel, 3, noise, contrast=contrast([small]))
         planes = solver(small), resize(solver.wiener(small), 3, sharp=True)

@@ -29,7 +29,7 @@ def reconstruct(image, method="tv", threads=2, **options):
 
 def tv_recipe(image):
     given = view(image, None, None, None)
-    return survey(given.raster, given.layout, Options(2, KERNEL, method="tv"))
+    return survey(given.raster, given.layout, Options(2, fastsr.Degradation(KERNEL, 2), method="tv"))
 
 
 def tv_problem(image):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
     from fastsr.api.files import Summary, upscale_file
     from fastsr.errors import Cancelled, FastsrWarning, FileError
+    from fastsr.imaging.degradation import Degradation
     from fastsr.imaging.field import KernelField
     from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Cancelled",
+    "Degradation",
     "FastsrWarning",
     "FileError",
     "KernelField",
@@ -38,6 +40,7 @@ _HOMES = {
     "errors": ("Cancelled", "FastsrWarning", "FileError"),
     "api.files": ("Summary", "upscale_file"),
     "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),
+    "imaging.degradation": ("Degradation",),
     "imaging.field": ("KernelField",),
     "presets": ("PaperPreset", "RobustPreset"),
 }

@@ -12,6 +12,7 @@ import numpy as np
 
 MAX_SCALE = 8
 MAX_GIVEN_KERNEL = 511
+MOST_TAPS = 1 << 24  # in a whole stack or field
 NO_3D_PSF = "a 3-D PSF is not supported, since each plane is restored alone: give its plane of focus"
 
 
@@ -65,10 +66,10 @@ def check_kernels(kernels: Any) -> np.ndarray:
         raise ValueError(f"{error}, in a stack of {len(taps)}; {NO_3D_PSF}") from None
 
 
-def check_kernel_count(kernels: object, channels: int) -> None:
+def check_kernel_count(kernels: int, channels: int) -> None:
     """Refuse a stack that has neither one kernel, nor one for each channel."""
-    if isinstance(kernels, np.ndarray) and kernels.ndim == 3 and len(kernels) not in (1, channels):
-        raise ValueError(f"there are {len(kernels)} kernels for {channels} channel{'s' * (channels > 1)}; {NO_3D_PSF}")
+    if kernels not in (1, channels):
+        raise ValueError(f"there are {kernels} kernels for {channels} channel{'s' * (channels > 1)}; {NO_3D_PSF}")
 
 
 @np.errstate(all="ignore")
@@ -94,6 +95,20 @@ def check_kernel(kernel: Any) -> np.ndarray:
     if total <= 1e-3 * np.abs(taps).sum():
         raise ValueError(f"the kernel's taps sum to {total:.3g}, and a blur's sum is positive")
     return (taps if abs(total - 1) < 1e-6 else taps / total).astype(np.float32)  # a saved kernel comes back unchanged
+
+
+def check_plane(name: str, value: Any) -> np.ndarray:
+    """`value` as a finite float32 plane."""
+    plane = np.asarray(value)
+    if plane.dtype.kind not in "buif":
+        raise TypeError(f"{name} must hold real numbers, not {plane.dtype}")
+    if plane.ndim != 2 or plane.size == 0:
+        raise ValueError(f"{name} must be one plane of (rows, cols), not of shape {plane.shape}")
+    with np.errstate(over="ignore"):
+        plane = plane.astype(np.float32, copy=False)
+    if not np.isfinite(plane).all():
+        raise ValueError(f"{name} holds NaN, infinity or values past the range of float32")
+    return plane
 
 
 def check_exponent(exponent: Any) -> float:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -32,6 +34,14 @@ class FileError(OSError, ValueError):
 
     def __reduce__(self) -> tuple[type[FileError], tuple[str, str]]:
         return type(self), (self.path, self.cause)
+
+
+def warn(message: str) -> None:
+    """Warn from the line that called fastsr, since Python shows a warning once for each line."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("fastsr.", "numpy.")):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, FastsrWarning, stacklevel=depth)
 
 
 def describe(error: BaseException) -> str:

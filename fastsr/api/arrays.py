@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from fastsr.checks import check_kernel_count, check_threads
+from fastsr.checks import check_threads
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
 from fastsr.job.sizing.grid import Grid, Piece
-from fastsr.job.sizing.regridding import output_field, output_kernel, solver_options
+from fastsr.job.stack import Plan, find_degradation
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
-from fastsr.pipeline.survey import survey, survey_kernels
 from fastsr.pixels.arrays import View, view
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress, report
@@ -39,9 +39,11 @@ class Result:
         The standard deviation of the input's noise, in its own units.
     confidence : float
         The chance that the result is good: no worse than a resize, and sharper if the image was blurred. Below 0.5
-        there is a warning. It is 1 for a kernel that was given.
+        there is a warning. It is 1 for a bare kernel that was given.
     field : KernelField or None
         The kernels across the frame, where the blur varies, and otherwise None. `kernel` is then the centre's.
+    degradation : Degradation
+        All that was found of how the image was formed. Given as the `kernel` of a later call, it repeats this result.
     """
 
     image: np.ndarray
@@ -49,6 +51,7 @@ class Result:
     noise: float
     confidence: float
     field: KernelField | None = None
+    degradation: Degradation = None  # type: ignore[assignment]  # None only in a pickle of release 0.1
 
 
 def super_resolve(
@@ -86,8 +89,9 @@ def super_resolve(
         From 1 to 8. Scale 1 deblurs. The output's sides are rounded to whole pixels.
     size : (rows, cols), optional
         The size wanted, in place of a scale. A side that is None keeps the image's proportions.
-    kernel : array or KernelField, optional
-        The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array.
+    kernel : array, KernelField or Degradation, optional
+        The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array. A
+        degradation brings its tone, its sharpening and its doubt too.
     kernel_size : int, optional
         The side of the estimated kernel, from 3 to 101 output pixels. By default it follows the image and the blur.
     preset : {"robust", "paper"}, RobustPreset or PaperPreset
@@ -109,7 +113,7 @@ def super_resolve(
     blur : {"auto", "uniform", "varying"}
         Whether one kernel serves the whole frame. "auto" uses a field of kernels where that is clearly better.
     tone : {"auto", "linear", "srgb"}
-        How the stored values relate to light. With "auto", a given kernel acts on the stored values.
+        How the stored values relate to light. With "auto", a bare kernel acts on the stored values.
     channel_axis : int, optional
         Where the channels are, if not last.
     channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
@@ -178,8 +182,7 @@ def estimate_kernel(
     given = view(image, channel_axis, channels, nodata)
     grid = Grid.of(given.raster.shape, sizing)
     with runtime.threads(check_threads(threads)):
-        estimates = survey_kernels(given.raster, given.layout, solver_options(options, grid), progress)
-    return output_kernel([found.kernel for found in estimates], options, grid)
+        return find_degradation(given, options, grid, progress).kernel
 
 
 def reconstruct(
@@ -219,14 +222,13 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     sizing = Sizing(arguments["scale"], arguments["size"])
     given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
     grid = Grid.of(given.raster.shape, sizing)
-    check_kernel_count(options.kernel, given.raster.shape[2] - given.layout.alpha)
     if out is not None:
         given.check_out(out, grid.large)
     with runtime.threads(check_threads(arguments["threads"])):
-        recipe = survey(given.raster, given.layout, solver_options(options, grid), progress)
-        large = _enlarge(given, recipe, grid, out, progress)
-    kernel, field = output_kernel(recipe.kernels, options, grid), output_field(recipe.field, options, grid)
-    return Result(large, kernel, recipe.noise, recipe.confidence, field)
+        plan = Plan.settle(given, options, grid, progress)
+        large = _enlarge(given, plan.recipe(0), grid, out, progress)
+    found = plan.degradation
+    return Result(large, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)
 
 
 def _enlarge(given: View, recipe: Recipe, grid: Grid, out: np.ndarray | None, progress: Progress | None) -> Any:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fastsr.io.kernel_files import read_kernel
+from fastsr.io.kernel_files import read_given
 from fastsr.job.file import Job, Outputs, Summary
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
@@ -52,8 +52,8 @@ def upscale_file(
         An image file, recognised by its content, or a Zarr store.
     destination : path
         Its suffix chooses the format. It appears only when it is whole.
-    kernel : array, KernelField or path, optional
-        The blur, if it is known, or a file that `read_kernel` reads.
+    kernel : array, KernelField, Degradation or path, optional
+        The blur, if it is known, or a kernel file. All of a degradation's file is used.
     channels, nodata : optional
         By default, what the file says.
     quality : int, optional
@@ -63,7 +63,7 @@ def upscale_file(
         The most resident memory for the job and for Python with fastsr loaded, in bytes or as text such as "1G". By
         default, the machine's or the container's.
     save_kernel : path, optional
-        Where to write the kernel. A name that ends in .npz gets the whole field, where the blur varies.
+        Where to write the kernel. A name that ends in .npz gets the whole degradation.
     report : path, optional
         Where to write a picture of bicubic, the result and the kernel.
     scheduler : str, optional
@@ -90,8 +90,9 @@ def upscale_file(
     ...     fastsr.upscale_file(small, large, 2, kernel=np.ones((4, 4)), max_memory="1G").shape
     (80, 120)
     """
-    if isinstance(kernel, str | os.PathLike):
-        kernel = read_kernel(kernel)
-    job = Job.among(locals())
+    is_file = isinstance(kernel, str | os.PathLike)
+    if is_file:
+        kernel = read_given(kernel)
+    job = Job.among(locals(), kernel_was_read=is_file)
     beside = (None if path is None else Path(path) for path in (save_kernel, report))
     return job.run(Path(source), Outputs(Path(destination), *beside), check_progress(progress))

@@ -45,10 +45,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_files(upscale, image=True)
     _add_running(upscale, memory=True)
 
-    estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg kernel.npy --scale 2")
+    estimate = command("estimate", "find an image's blur kernel", "estimate photo.jpg camera.npz --scale 2")
     estimate.add_argument("input", metavar="IN", help="an image, or - for standard input")
     estimate.add_argument(
-        "output", metavar="KERNEL_FILE", help=".npy, .txt, .csv, .tif or .mat; or .npz, which can hold a field"
+        "output",
+        metavar="KERNEL_FILE",
+        help=".npz for all that is found; else .npy, .txt, .csv, .tif or .mat",
     )
     _add_sizing(estimate)
     _add_options(estimate, Step.ESTIMATE | Step.BLIND)
@@ -101,7 +103,11 @@ def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
         add("-r", "--recursive", action="store_true", help="enter subfolders, and mirror them in the output folder")
         add("--format", choices=_FORMATS, help="of what is written to a folder or to - (default: that of each input)")
         add("--quality", type=int, metavar="N", help="1 to 100 (default: JPEG 95, HEIC and AVIF 90, else lossless)")
-        add("--save-kernel", metavar="FILE", help="write the kernel; {name} stands for the input's name")
+        add(
+            "--save-kernel",
+            metavar="FILE",
+            help="write the kernel, or to .npz all that is found; {name} is the input's name",
+        )
         add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
     add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")
     add("--report", metavar="FILE.png", help="draw bicubic, the result and the kernel; {name} is the input's name")

@@ -7,6 +7,8 @@ from argparse import Namespace
 from os.path import lexists
 from pathlib import Path
 
+import numpy as np
+
 from fastsr.checks import check_scale, check_threads
 from fastsr.cli import listing
 from fastsr.cli.batch import run_batch
@@ -16,8 +18,8 @@ from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
 from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
 from fastsr.errors import FileError
 from fastsr.guides.storage import read_model
-from fastsr.imaging.field import KernelField
-from fastsr.io.kernel_files import convert_kernel, holds_field, read_kernel
+from fastsr.imaging.archive import is_archive_name
+from fastsr.io.kernel_files import convert_kernel, read_given
 from fastsr.io.source import Source
 from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
@@ -95,7 +97,7 @@ def _outputs(arguments: Namespace, source: Path, image: Path, inside: Path = Pat
 
 
 def _estimate(arguments: Namespace, console: Console) -> int:
-    if arguments.blur == "auto" and not holds_field(arguments.output):
+    if arguments.blur == "auto" and not is_archive_name(arguments.output):
         arguments.blur = "uniform"
     job, output = _job(arguments), Path(arguments.output)
     with piped_in(arguments.input, console) as source, Outcome(console, source, output) as outcome:
@@ -135,9 +137,9 @@ def _job(arguments: Namespace) -> Job:
     if scale is None and arguments.kernel_convention != "fastsr":
         raise ValueError(f"--kernel-convention {arguments.kernel_convention} needs a --scale that is a whole number")
     if given.get("kernel") is not None:
-        given["kernel"] = blur = read_kernel(arguments.kernel)
-        if not isinstance(blur, KernelField):  # a field is only ever saved in fastsr's convention
+        given["kernel"] = blur = read_given(arguments.kernel)
+        if isinstance(blur, np.ndarray):  # a field or a degradation is only ever saved in fastsr's convention
             given["kernel"] = convert_kernel(blur, scale or 1, source=arguments.kernel_convention)
     if arguments.model is not None and arguments.scale is not None:
         read_model(arguments.model, math.ceil(arguments.scale))
-    return Job.among(given)
+    return Job.among(given, kernel_was_read=True)

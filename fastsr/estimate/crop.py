@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fastsr.estimate.repetition import patterned
-from fastsr.imaging.camera import CLIPPED, Camera, Tone
 from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.tone import CLIPPED, Tone, to_light
 from fastsr.pixels.planes import filled, luma
 from fastsr_loops.runtime import cached_property
 
@@ -81,7 +81,7 @@ class Window:
     def crop(self, tone: Tone) -> Crop:
         """The luma of what the blur acted on: the stored values, or the light behind them."""
         if tone not in self._crops:
-            plane = self.values if tone == "linear" else luma(list(map(Camera(tone).light, self.channels)))
+            plane = self.values if tone == "linear" else luma([to_light(each, tone) for each in self.channels])
             if not (measured := np.isfinite(self.values)).all():
                 typical = float(plane.sum(where=measured) / (measured.sum() + 1))
                 plane = filled(np.where(measured, plane, np.float32(np.nan)), typical)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fastsr.checks import MAX_GIVEN_KERNEL
+from fastsr.errors import warn
 from fastsr.estimate.evidence import lack
 from fastsr.estimate.paper.alternation import estimate_paper
 from fastsr.estimate.robust.alternation import Hypothesis
@@ -21,45 +22,24 @@ from fastsr.estimate.shaping import centred, gaussian, regridded, width
 from fastsr.estimate.varying.nodes import Field, FieldSearch, Frame
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
-from fastsr.imaging.camera import Camera, Tone
+from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation
 from fastsr.imaging.field import KernelField
 from fastsr.imaging.geometry import resize
+from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.solvers.problem import spread
 
 PAPER_SIZE = 31
-LEAST_CONFIDENCE = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A kernel, what its error is expected to cost in dB, what to warn the user of, and the camera it goes with.
-
-    `chance` is the chance that the result is good, where an image was scored. Where the blur varies, `kernel` is the
-    centre of `field`.
-    """
-
-    kernel: np.ndarray
-    loss: float = 0.0
-    doubt: str = ""
-    camera: Camera = Camera()  # noqa: RUF009
-    chance: float | None = None
-    field: KernelField | None = None
-
-    @property
-    def confidence(self) -> float:
-        return 1 / (1 + self.loss) if self.chance is None else self.chance
-
-    @property
-    def share(self) -> float:
-        """How much of the restoration is kept. The rest is a plain resize, which is the safe result of a miss."""
-        return 1.0 if self.chance is None or not self.doubt else max(2 * self.chance, 0.5) ** 2
 
 
 def crop_side(options: Options) -> int:
-    """The side of a crop, in input pixels: room for several of the widest kernels."""
-    return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale)
+    """The side of a crop, in input pixels: room for several of the widest kernels.
+
+    The noise is measured in these crops, so a degradation that is given brings the side that it was found with.
+    """
+    earlier = options.kernel._crop_side if isinstance(options.kernel, Degradation) else 0
+    return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale, earlier)
 
 
 def crop_count(options: Options) -> int:
@@ -82,59 +62,82 @@ def guide_maker(options: Options) -> Callable[[np.ndarray], np.ndarray]:
 
 def estimate(
     scene: Scene, frame: Frame, tones: Sequence[Tone], options: Options, tick: Callable[[int, int], None]
-) -> Estimate:
-    """The blur of a scene, whose probes come most informative first. `tones` are as `Search` takes them."""
-    preset, scale, finest = options.parameters, options.scale, min(options.scale, 2)
+) -> Degradation:
+    """How a scene was degraded, with a warning if that is in doubt. `tones` are as `Search` takes them."""
+    preset, scale = options.parameters, options.scale
     if reason := lack([probe.values for probe in scene.probes]):
+        warn(f"the image does not show its blur, since {reason}: a mild kernel is used")
         kernel = gaussian(0.35 * scale, options.kernel_size or 2 * scale + 3)
-        doubt = f"the image does not show its blur, since {reason}: a mild kernel is used"
-        return Estimate(kernel, 9.0, doubt, Camera(tones[0]))
+        return Degradation(kernel, scale, tone=tones[0], loss=9.0, confidence=0.1)
     if isinstance(preset, PaperPreset):
         kernel = estimate_paper(scene.near(tones[0]), scale, options.kernel_size or PAPER_SIZE, preset, tick)
-        verdict = score(scene, Hypothesis(kernel, scale, Camera(tones[0]), loss=0.5), finest)
-        doubt = f"the kernel is uncertain (confidence {verdict.confidence:.2f}): look at the result"
-        doubt *= verdict.confidence < LEAST_CONFIDENCE
-        return Estimate(kernel, 1 / max(verdict.confidence, 0.05) - 1 + 1e-3, doubt, Camera(tones[0]))
+        verdict = score(scene, Hypothesis(kernel, scale, tone=tones[0], loss=0.5), min(scale, 2))
+        if verdict.confidence < LEAST_CONFIDENCE:
+            warn(f"the kernel is uncertain (confidence {verdict.confidence:.2f}): look at the result")
+        loss = 1 / max(verdict.confidence, 0.05) - 1 + 1e-3
+        return Degradation(kernel, scale, tone=tones[0], loss=loss, confidence=1 / (1 + loss))
+    found = _robust(scene, frame, tones, options, preset, tick)
+    if found.confidence < LEAST_CONFIDENCE:
+        warn(
+            f"the blur was probably missed (confidence {found.confidence:.2f}), so the result may stay blurred: try a"
+            " region with clear edges and no bright lights, or give the kernel"
+        )
+    return found
 
+
+def _robust(
+    scene: Scene,
+    frame: Frame,
+    tones: Sequence[Tone],
+    options: Options,
+    preset: RobustPreset,
+    tick: Callable[[int, int], None],
+) -> Degradation:
+    # Grids finer than twice the input's would only add frequencies that the input says next to nothing about.
+    scale, finest = options.scale, min(options.scale, 2)
     tones = tones[:1] if scene.statistics.drawn else tones
     room = (options.kernel_size or MAX_GIVEN_KERNEL - 12) / scale
-    # Grids finer than twice the input's would only add frequencies that the input says next to nothing about.
     search = Search(
         scene, finest, min(room, LONGEST, min(scene.shape) / 2.5), tones, preset, partial(score, scene), tick
     )
     found, verdict = search.run()
     if scene.statistics.drawn and found.length <= 2:  # sharp art has a pixel's blur, and not even a lens's
-        found, verdict = replace(search.focused(), zoom=1.2 * finest), replace(verdict, regret=0.0)
+        found, verdict = replace(search.focused(), scale=1.2 * finest), replace(verdict, regret=0.0)
     if options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=options.blur == "varying")):
         return _varying(field, frame, options)
-    if scale > 1 and not found.camera.sharpening:
+    if scale > 1 and not found.sharpening:
         found = _without_scene(found)
-    kernel = _finished([found], options)[0]
-    bend = 1.0 * (found.camera.tone == "srgb")  # no camera's curve is quite sRGB, and the shadows ring for it
-    return Estimate(kernel, _loss(verdict) + bend, _doubt(verdict.confidence), found.camera, verdict.confidence)
+    bend = 1.0 if found.tone == "srgb" else 0.0  # no camera's curve is quite sRGB, and the shadows ring for it
+    return Degradation(
+        _finished([found], options)[0],
+        scale,
+        tone=found.tone,
+        sharpening=found.sharpening,
+        loss=_loss(verdict) + bend,
+        confidence=verdict.confidence,
+        share=1.0 if verdict.confidence >= LEAST_CONFIDENCE else max(2 * verdict.confidence, 0.5) ** 2,
+    )
 
 
 def _without_scene(found: Hypothesis) -> Hypothesis:
     """Even a sharp photo is a little soft. The search counts that as blur, and it is a good part of a slight one."""
-    sigma = spread(found.kernel) / found.zoom / math.sqrt(2)
-    return replace(found, zoom=found.zoom / float(np.interp(sigma, (0.4, 0.45, 0.55, 0.78), (1, 0.88, 0.88, 1))))
+    sigma = spread(found.kernel) / found.scale / math.sqrt(2)
+    return replace(found, scale=found.scale / float(np.interp(sigma, (0.4, 0.45, 0.55, 0.78), (1, 0.88, 0.88, 1))))
 
 
-def _varying(field: Field, frame: Frame, options: Options) -> Estimate:
+def _varying(field: Field, frame: Frame, options: Options) -> Degradation:
     found, verdicts = zip(*itertools.chain(*field.nodes), strict=True)
     grid = len(field.nodes), len(field.nodes[0])
     shape = frame.shape[0] * options.scale, frame.shape[1] * options.scale
-    kernels, camera = np.array(_finished(found, options)), found[0].camera
+    kernels = np.array(_finished(found, options))
     losses = np.reshape(list(map(_loss, verdicts)), grid)
-    finished = KernelField(kernels.reshape(*grid, *kernels.shape[1:]), shape, camera.tone, losses)
-    return Estimate(
-        finished.centre, float(losses.mean()), _doubt(field.confidence), Camera(camera.tone), field.confidence, finished
-    )
+    finished = KernelField(kernels.reshape(*grid, *kernels.shape[1:]), shape, found[0].tone, losses)
+    return Degradation(finished, options.scale, loss=float(losses.mean()), confidence=field.confidence)
 
 
 def _finished(found: Sequence[Hypothesis], options: Options) -> list[np.ndarray]:
     """The kernels on the output's grid, centred, and of one size."""
-    zooms = [options.scale / each.zoom for each in found]
+    zooms = [options.scale / each.scale for each in found]
     needed = max(math.ceil((width(each.kernel, 1e-3) + 2) * zoom) | 1 for each, zoom in zip(found, zooms, strict=True))
     size = options.kernel_size or min(needed, MAX_GIVEN_KERNEL)
     return [centred(regridded(each.kernel, zoom, size), size) for each, zoom in zip(found, zooms, strict=True)]
@@ -143,12 +146,3 @@ def _finished(found: Sequence[Hypothesis], options: Options) -> list[np.ndarray]
 def _loss(verdict: Score) -> float:
     """Part of a regret is blur that is left, against which the solver's caution is of no use."""
     return min(0.05 + 0.4 * verdict.regret + 0.08 * verdict.regret**2, 8)
-
-
-def _doubt(confidence: float) -> str:
-    if confidence >= LEAST_CONFIDENCE:
-        return ""
-    return (
-        f"the blur was probably missed (confidence {confidence:.2f}), so the result may stay blurred: try a"
-        " region with clear edges and no bright lights, or give the kernel"
-    )

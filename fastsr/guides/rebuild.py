@@ -8,7 +8,8 @@ from PIL import Image
 from fastsr import data
 from fastsr.guides.model import MAPPINGS, fit_model
 from fastsr.guides.storage import write_model
-from fastsr.imaging.geometry import degrade, tap_offsets
+from fastsr.imaging.degradation import Degradation
+from fastsr.imaging.geometry import tap_offsets
 from fastsr_loops import runtime
 
 # Each photo, and the side of the corner that is kept: whole, the textures would outweigh the scenes.
@@ -34,7 +35,8 @@ def write_photos() -> None:
     down, across = np.meshgrid(tap_offsets(20), tap_offsets(20), indexing="ij")
     path = [(3 * t + 3 * t**2 - 1, 5 * t) for t in np.linspace(-1, 1, 41)]
     kernel = np.sum([np.exp(-((down - y) ** 2 + (across - x) ** 2) / (2 * 0.8**2)) for y, x in path], axis=0)
-    small = np.dstack([degrade(plane, kernel / kernel.sum(), 2) for plane in samples.chelsea().transpose(2, 0, 1)])
+    shaken = Degradation(kernel, 2)
+    small = np.dstack([shaken.forward(plane) for plane in samples.chelsea().transpose(2, 0, 1)])
     small += np.random.default_rng(0).normal(0, 0.5, small.shape)
     Image.fromarray(np.rint(small).clip(0, 255).astype(np.uint8)).save(data.FOLDER / "demo.png", optimize=True)
 

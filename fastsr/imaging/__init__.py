@@ -1,1 +1,1 @@
-"""How an image is formed: geometry, the camera, operators, borders and the exact solve."""
+"""How an image is formed: the degradation, geometry, operators, borders and the exact solve."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fastsr.checks import check_choice, check_kernels, check_whole
+from fastsr.imaging.tone import TONES
 
 MOST_NODES = 64  # along a side
 
@@ -54,7 +56,7 @@ class KernelField:
         losses = np.zeros(taps.shape[:2], np.float32) if self.losses is None else np.array(self.losses, np.float32)
         if losses.shape != taps.shape[:2] or not (np.isfinite(losses) & (losses >= 0)).all():
             raise ValueError("a field's losses must be one number for each kernel, finite and not negative")
-        check_choice("a field's tone", self.tone, ("linear", "srgb"))
+        check_choice("a field's tone", self.tone, TONES)
         kernels = np.array([[check_kernels(kernel) for kernel in row] for row in taps])
         for name, value in (("kernels", kernels), ("shape", shape), ("losses", losses)):
             object.__setattr__(self, name, value)
@@ -79,6 +81,12 @@ class KernelField:
         down, across = node_shares(self.rows, np.array([row])), node_shares(self.cols, np.array([col]))
         return np.einsum("i,j,ijyx->yx", down[:, 0], across[:, 0], self.kernels)
 
+    def _check_shape(self, shape: Sequence[int]) -> None:
+        """Raise unless it is for an output of this size."""
+        if self.shape != tuple(shape):
+            own, other = (" × ".join(map(str, sides)) for sides in (self.shape, shape))
+            raise ValueError(f"the field of kernels is for an output of {own}, and this one is {other}")
+
 
 def node_places(side: int, count: int) -> np.ndarray:
     return np.linspace(0, side - 1, count) if count > 1 else np.array([(side - 1) / 2])
@@ -87,8 +95,3 @@ def node_places(side: int, count: int) -> np.ndarray:
 def node_shares(places: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """For each node, its share of each pixel: linear interpolation, so the shares of a pixel sum to 1."""
     return np.array([np.interp(pixels, places, unit) for unit in np.eye(len(places))], np.float32)
-
-
-def check_blur(blur: Any) -> np.ndarray | KernelField:
-    """A field, a kernel, or a stack of kernels."""
-    return blur if isinstance(blur, KernelField) else check_kernels(blur)

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from fastsr_loops.resample import filter_both_ways, mix_rows, transpose
+
+Mixture = tuple[np.ndarray, np.ndarray]  # for each pixel of a new line, the pixels that it mixes and their weights
 
 
 def cubic(distance: np.ndarray) -> np.ndarray:
@@ -34,15 +35,19 @@ def resize(image: np.ndarray, zoom: float, *, sharp: bool = False) -> np.ndarray
     if zoom == 1:
         return np.array(image, np.float32, order="C")
     down, across = (resizing_taps(side, zoom, sharp) for side in image.shape)
+    return mixed(image, down, across)
+
+
+def mixed(image: np.ndarray, down: Mixture, across: Mixture) -> np.ndarray:
+    """A plane with its rows mixed, and its columns, as float32."""
     image = np.require(image, np.float32, ["C", "W"])
-    if zoom < 1:  # transpose while the plane is at its smallest
+    if len(down[0]) * len(across[0]) < image.size:  # transpose while the plane is at its smallest
         return _transposed(_mixed(_transposed(_mixed(image, *down)), *across))
     return _mixed(_transposed(_mixed(_transposed(image), *across)), *down)
 
 
 @functools.lru_cache(maxsize=128)
-def resizing_taps(side: int, zoom: float, sharp: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel of a resized line, the pixels that it mixes and their weights."""
+def resizing_taps(side: int, zoom: float, sharp: bool = False) -> Mixture:
     window, reach = (lanczos, 3) if sharp else (cubic, 2)
     stretch = max(1, 1 / zoom)
     centres = (np.arange(max(1, int(side * zoom + 1e-6)))[:, None] + 0.5) / zoom - 0.5
@@ -103,29 +108,3 @@ def centroid(kernel: np.ndarray) -> np.ndarray:
 def sampling_offset(scale: int) -> float:
     """Where the centre of small pixel 0 falls on the large grid."""
     return (scale - 1) / 2
-
-
-def degrade(image: np.ndarray, kernel: np.ndarray, scale: int) -> np.ndarray:
-    """Blur a plane and keep one sample for each `scale` × `scale` block (eq. 1, without noise), as float32.
-
-    The plane is mirrored at its edges. Samples that fall between pixels are interpolated in the Fourier domain.
-    """
-    from scipy import fft
-
-    pad = scale * (max(kernel.shape) // (2 * scale) + 4)
-    padded = np.pad(np.asarray(image, np.float32), pad, "symmetric")
-    spectrum = fft.fft2(padded) * fft.fft2(kernel, padded.shape)
-    down, across = (
-        np.exp(2j * np.pi * fft.fftfreq(side) * ((taps - 1) / 2 + sampling_offset(scale)))
-        for side, taps in zip(padded.shape, kernel.shape, strict=True)
-    )
-    blurred = fft.ifft2(spectrum * down[:, None] * across).real[pad::scale, pad::scale]
-    return np.ascontiguousarray(blurred[: image.shape[0] // scale, : image.shape[1] // scale], np.float32)
-
-
-def stack_kernels(kernels: Sequence[np.ndarray]) -> np.ndarray:
-    """One kernel as it is, or several as a stack, padded alike on all sides. Their sides share one parity."""
-    if len(kernels) == 1:
-        return kernels[0]
-    shape = np.max([kernel.shape for kernel in kernels], axis=0)
-    return np.stack([np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape]) for kernel in kernels])

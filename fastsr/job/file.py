@@ -11,7 +11,9 @@ from typing import Any
 
 from fastsr.checks import check_threads, check_whole
 from fastsr.errors import FastsrWarning, FileError
-from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, holds_field, write_kernel
+from fastsr.imaging.archive import is_archive_name
+from fastsr.imaging.degradation import Degradation
+from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, write_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps.beside import Beside
 from fastsr.io.reading import open_source
@@ -50,7 +52,10 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Job:
-    """The arguments of `upscale_file`, apart from its paths. `convention` is that of the kernel to save."""
+    """The arguments of `upscale_file`, apart from its paths. `convention` is that of the kernel to save.
+
+    `kernel_was_read` says that the given kernel came from a file.
+    """
 
     sizing: Sizing
     options: Options
@@ -60,9 +65,10 @@ class Job:
     scheduler: str | None = None
     overwrite: bool = False
     convention: str = "fastsr"
+    kernel_was_read: bool = False
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Job:
+    def among(cls, arguments: Mapping[str, Any], *, kernel_was_read: bool = False) -> Job:
         """The job that a call's arguments describe, or a command's, once they are checked."""
         if not isinstance(scheduler := arguments.get("scheduler"), str | None):
             raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
@@ -76,6 +82,7 @@ class Job:
             scheduler=scheduler,
             overwrite=bool(arguments["overwrite"]),
             convention=arguments.get("kernel_convention", "fastsr"),
+            kernel_was_read=kernel_was_read,
         )
 
     def run(
@@ -97,31 +104,40 @@ class Job:
         beside = Beside(writer, overwrite=self.overwrite) if writer else None
         budget = Budget(self.max_memory, source, writer, grid)
         with runtime.threads(budget.survey_threads(self.threads)):
-            plan = Plan.settle(source, self.options, grid, progress)
+            plan = Plan.settle(source, self._options_for(grid), grid, progress)
         if outputs.image is not None:
             tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
             _warn((*source.notes, *(writer.notes + beside.notes if writer and beside else ())))
             with runtime.threads(threads):
                 self._write_image(plan, outputs.image, writer, beside, tile, progress)
             written(outputs.image)
+        found = plan.degradation
         if outputs.kernel is not None:
-            self._write_kernel(plan, outputs.kernel)
+            self._write_kernel(found, outputs.kernel)
             written(outputs.kernel)
         if outputs.report is not None:
             write_report(outputs.report, plan, overwrite=self.overwrite)
             written(outputs.report)
         channels = writer.target.channels if writer else source.planes[0].shape[2]
         shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
-        return Summary(shape, plan.kernel, plan.noise, plan.confidence, plan.field)
+        return Summary(shape, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)
 
-    def _write_kernel(self, plan: Plan, path: Path) -> None:
-        field = plan.field
-        if field and holds_field(path) and self.convention == "fastsr" and len(plan.channels) == 1:
-            write_kernel(path, field, overwrite=self.overwrite)
+    def _options_for(self, grid: Grid) -> Options:
+        """A degradation serves one scale. But a kernel file has always been taken at any, so there its blur is used."""
+        given = self.options.kernel
+        if not (self.kernel_was_read and isinstance(given, Degradation) and given._whole_scale != grid.scale):
+            return self.options
+        scales = f"was made at scale {max(given._zooms):.3g}, and this job's is {max(grid.zooms):.3g}"
+        _warn([f"the kernel file {scales}, so its bare kernel is used, at the wrong size: estimate it again"])
+        return replace(self.options, kernel=given.blur)
+
+    def _write_kernel(self, found: Degradation, path: Path) -> None:
+        if is_archive_name(path) and self.convention == "fastsr":
+            found.save(path, overwrite=self.overwrite)
             return
-        if field:
-            _warn([f"the blur varies, and {path.name} holds only the centre's: a .npz of one channel holds the field"])
-        converted = convert_kernel(plan.kernel, plan.grid.scale, target=self.convention)
+        if any(channel.field for channel in found.channels):
+            _warn([f"the blur varies, and {path.name} holds only the centre's: a .npz holds the field"])
+        converted = convert_kernel(found.kernel, found._whole_scale, target=self.convention)
         write_kernel(path, converted, overwrite=self.overwrite)
 
     def _check(self, path: Path, outputs: Outputs, to_zarr: bool) -> None:

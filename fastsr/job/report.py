@@ -10,12 +10,12 @@ import numpy as np
 from PIL import Image
 
 from fastsr.errors import FileError
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box
 from fastsr.io.target import FORMATS
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.regridding import output_kernel
 from fastsr.job.sizing.resampling import resample
 from fastsr.job.stack import Plan
 from fastsr.options import Options
@@ -45,10 +45,10 @@ def write_report(path: Path, plan: Plan, *, overwrite: bool) -> None:
         picture.save(partial, FORMATS[path.suffix.lower()])
 
 
-def captions(recipe: Recipe, options: Options) -> list[str]:
+def captions(found: Degradation, options: Options) -> list[str]:
     """What was found, and each option that the user chose."""
-    found = [f"noise {recipe.noise:.3g}", f"confidence {recipe.confidence:.2f}"]
-    return found + [f"--{name.replace('_', '-')} {_briefly(value)}" for name, value in options.chosen.items()]
+    facts = [f"noise {found.noise:.3g}", f"confidence {found.confidence:.2f}"]
+    return facts + [f"--{name.replace('_', '-')} {_briefly(value)}" for name, value in options.chosen.items()]
 
 
 def _briefly(value: Any) -> str:
@@ -64,21 +64,21 @@ def _drawn(plan: Plan) -> Image.Image:
     from PIL import ImageDraw, ImageFont  # the fonts would slow every start
 
     raster, recipe, grid = plan.source.planes[plan.channels[0].plane], plan.channels[0].recipe, plan.grid
-    piece, facts = grid.covering(_crop(raster, recipe, grid), recipe.halo), captions(recipe, plan.options)
+    found = plan.degradation.channels[0]
+    piece, facts = grid.covering(_crop(raster, recipe, grid), recipe.halo), captions(found, plan.options)
     window = read(raster, piece.tile.window)
     before = [resize(plane, grid.scale)[piece.tile.inside(grid.scale)] for plane in _shown(window, recipe)]
     if grid.resampled:
         before = [resample(plane[..., None], *piece.taps)[..., 0] for plane in before]
     panels = [_picture(planes) for planes in (before, _shown(piece.enlarge(recipe, window), recipe))]
-    kernel = output_kernel(recipe.kernels, plan.options, grid)
-    kernel = kernel if kernel.ndim == 2 else kernel[0]
+    kernel = found.kernel
     zoom = KERNEL_PANEL / max(kernel.shape)
     size = max(1, round(kernel.shape[1] * zoom)), max(1, round(kernel.shape[0] * zoom))
     panels.append(_picture([kernel / kernel.max()]).resize(size, Image.Resampling.NEAREST))
 
     width = max(panels[0].width, 100) + GAP
     height = HEADING + max(panels[0].height, KERNEL_PANEL + GAP + LINE * (len(facts) + 1)) + GAP
-    overview = _overview(raster, recipe, plan.field, 2 * width - GAP) if plan.field else None
+    overview = _overview(raster, recipe, found.field, 2 * width - GAP) if found.field else None
     below = HEADING + overview.height + GAP if overview else 0
     sheet = Image.new("RGB", (2 * width + KERNEL_PANEL + 2 * GAP, height + below), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)

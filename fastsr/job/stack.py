@@ -1,27 +1,29 @@
-"""Surveying a file's planes. Each has its own range and noise, and those of one channel share a kernel."""
+"""Surveying an image's planes. Each has its own range and noise, and those of one channel share a degradation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from fastsr.checks import check_kernel_count
-from fastsr.estimate.policy import Estimate
-from fastsr.imaging.field import KernelField
-from fastsr.io.source import Source
+from fastsr.imaging.degradation import Degradation, joined
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.regridding import output_field, output_kernel, solver_options
+from fastsr.job.sizing.regridding import output_degradation, solver_options
 from fastsr.options import Options
 from fastsr.pipeline.recipe import Recipe
-from fastsr.pipeline.survey import survey, survey_kernels
+from fastsr.pipeline.survey import find_degradations, survey
 from fastsr.pixels.probes import take_probes
+from fastsr.pixels.raster import Stack
 from fastsr.progress import Progress
 
 COMPARED_PLANES = 9
 COMPARED_SIDE = 128
+
+Image = TypeVar("Image", bound=Stack)
 
 
 @dataclass(frozen=True)
@@ -30,83 +32,92 @@ class _Channel:
 
     plane: int
     options: Options
-    estimates: Sequence[Estimate]
     recipe: Recipe
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The kernels of a file, and the means to get the recipe of each of its planes."""
+class Plan(Generic[Image]):
+    """The degradations of a file or an array, and the means to get the recipe of each of its planes."""
 
-    source: Source
+    source: Image
     options: Options  # as the caller gave them
     grid: Grid
     channels: Sequence[_Channel]
     owners: np.ndarray  # for each plane, the index of its channel
 
     @classmethod
-    def settle(cls, source: Source, options: Options, grid: Grid, progress: Progress | None = None) -> Plan:
-        """Find the kernels: one for each position along the stack's axis C, unless they are said to be bands."""
-        given = options.kernel if isinstance(options.kernel, np.ndarray) else None
-        count, shared = 1, options.channels == "bands"
-        owners = np.zeros(len(source.planes), int)
-        if (
-            "C" in source.axes
-            and not shared
-            and (options.kernel is None or (given is not None and given.ndim == 3 and len(given) > 1))
-        ):
-            axis = source.axes.index("C")
-            count = source.stack[axis]
-            owners = np.arange(len(source.planes)) // math.prod(source.stack[axis + 1 :]) % count
-        check_kernel_count(given, count if count > 1 else source.planes[0].shape[2] - source.layout.alpha)
-
-        def channel(index: int) -> _Channel:
-            def tick(stage: str, done: int, total: int) -> object:
-                return progress and progress(stage, index * total + done, count * total)
-
-            own = options if given is None or count == 1 else replace(options, kernel=given[index])
-            own = solver_options(own, grid)
-            plane = _most_informative(source, np.flatnonzero(owners == index))
-            raster = source.planes[plane]
-            if len(source.planes) == 1:
-                return _Channel(plane, own, (), survey(raster, source.layout, own, tick))
-            estimates = survey_kernels(raster, source.layout, own, tick)
-            return _Channel(plane, own, estimates, survey(raster, source.layout, own, estimates=estimates))
-
-        return cls(source, options, grid, [channel(index) for index in range(count)], owners)
+    def settle(cls, source: Image, options: Options, grid: Grid, progress: Progress | None = None) -> Plan[Image]:
+        """Survey the most informative plane of each channel."""
+        solving = solver_options(options, grid)
+        owners = _owners(source, solving)
+        channels = [
+            _Channel(plane, own, survey(source.planes[plane], source.layout, own, tick))
+            for plane, own, tick in _channels(source, solving, owners, progress)
+        ]
+        return cls(source, options, grid, channels, owners)
 
     def recipe(self, plane: int) -> Recipe:
         """The recipe of one plane, surveyed now."""
         channel = self.channels[self.owners[plane]]
         if plane == channel.plane:
             return channel.recipe
-        return survey(self.source.planes[plane], self.source.layout, channel.options, estimates=channel.estimates)
+        return survey(self.source.planes[plane], self.source.layout, channel.options, found=channel.recipe.degradations)
 
     @property
     def widest(self) -> Recipe:
-        """The recipe with the widest halo. Every plane is cut into its tiles."""
+        """The recipe with the widest halo. Every plane of a file is cut into its tiles."""
         return max((channel.recipe for channel in self.channels), key=lambda recipe: recipe.halo)
 
     @property
-    def kernel(self) -> np.ndarray:
-        kernels = [kernel for channel in self.channels for kernel in channel.recipe.kernels]
-        return output_kernel(kernels, self.options, self.grid)
-
-    @property
-    def field(self) -> KernelField | None:
-        """The first channel's."""
-        return output_field(self.channels[0].recipe.field, self.options, self.grid)
+    def degradation(self) -> Degradation:
+        """On the output's grid."""
+        solved = [each for channel in self.channels for each in channel.recipe.degradations]
+        return output_degradation(solved, self.options, self.grid)
 
     @property
     def noise(self) -> float:
         return float(np.mean([channel.recipe.noise for channel in self.channels]))
 
-    @property
-    def confidence(self) -> float:
-        return float(min(channel.recipe.confidence for channel in self.channels))
+
+def find_degradation(source: Stack, options: Options, grid: Grid, progress: Progress | None) -> Degradation:
+    """`Plan.degradation` without the noise, and without the work of setting the solvers up."""
+    solving, found = solver_options(options, grid), []
+    for plane, own, tick in _channels(source, solving, _owners(source, solving), progress):
+        found += find_degradations(source.planes[plane], source.layout, own, tick)
+    return output_degradation(found, options, grid)
 
 
-def _most_informative(source: Source, planes: np.ndarray) -> int:
+def _owners(source: Stack, options: Options) -> np.ndarray:
+    """Each position along the stack's axis C is a channel, unless they are said to be bands, or get one kernel."""
+    given = len(options.kernel.channels) if isinstance(options.kernel, Degradation) else None
+    within = source.planes[0].shape[2] - source.layout.alpha
+    axis = source.axes.find("C")
+    if axis < 0 or source.stack[axis] == 1 or options.channels == "bands" or given == 1:
+        check_kernel_count(given or 1, within)
+        return np.zeros(len(source.planes), int)
+    if given not in (None, source.stack[axis] * within):
+        check_kernel_count(given or 1, source.stack[axis])
+    return np.arange(len(source.planes)) // math.prod(source.stack[axis + 1 :]) % source.stack[axis]
+
+
+def _channels(
+    source: Stack, options: Options, owners: np.ndarray, progress: Progress | None
+) -> Iterator[tuple[int, Options, Progress]]:
+    """For each channel: its most informative plane, its options, and its part of the progress."""
+    count = int(owners.max()) + 1
+    for index in range(count):
+
+        def tick(stage: str, done: int, total: int, index: int = index) -> object:
+            return progress(stage, index * total + done, count * total) if progress is not None else None
+
+        own = options
+        if isinstance(options.kernel, Degradation) and count > 1:
+            each = len(options.kernel.channels) // count
+            own = replace(options, kernel=joined(options.kernel.channels[index * each : (index + 1) * each]))
+        yield _most_informative(source, np.flatnonzero(owners == index)), own, tick
+
+
+def _most_informative(source: Stack, planes: np.ndarray) -> int:
     """Of a few planes spread through `planes`, the one with the strongest edges: in a focal series, the sharpest."""
     if len(planes) == 1:
         return int(planes[0])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
 
 
@@ -22,9 +23,11 @@ class Summary:
     noise : float
         The standard deviation of the input's noise, in its own units.
     confidence : float
-        The chance that the result is good. It is 1 for a kernel that was given.
+        The chance that the result is good. It is 1 for a bare kernel that was given.
     field : KernelField or None
         The kernels across the frame, where the blur varies. A fluorescence stack gives its first channel's.
+    degradation : Degradation
+        All that was found of how the image was formed. Given as the `kernel` of a later call, it repeats this result.
     """
 
     shape: tuple[int, ...]
@@ -32,3 +35,4 @@ class Summary:
     noise: float
     confidence: float
     field: KernelField | None = None
+    degradation: Degradation = None  # type: ignore[assignment]  # None only in a pickle of release 0.1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -12,11 +12,12 @@ from fastsr.estimate.crop import Window
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.shaping import gaussian
 from fastsr.guides import make_guide
-from fastsr.imaging.camera import Camera
-from fastsr.imaging.geometry import degrade
+from fastsr.imaging.degradation import Degradation
+from fastsr.imaging.tone import to_light, to_values
 from fastsr.learning.blurs import draw_blur, draw_shake
 from fastsr.learning.scenes import Rng, between
-from fastsr.learning.training_set import TrainingSet, draw_camera
+from fastsr.learning.sensor import draw_camera
+from fastsr.learning.training_set import TrainingSet
 from fastsr.pixels import noise
 
 KINDS = {
@@ -36,15 +37,16 @@ PICTURES = {"photo": 0.86, "collage": 0.1, "page": 0.015, "points": 0.015, "art"
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`truth` and `small` are stored values. `kernel` is the blur in the middle, and `noise` the true deviation."""
+    """`truth` and `small` are stored values. `degradation` has the blur in the middle, and the true noise."""
 
     kind: str
     truth: np.ndarray
-    kernel: np.ndarray
-    scale: int
-    camera: Camera
     small: np.ndarray
-    noise: float
+    degradation: Degradation
+
+    @property
+    def scale(self) -> int:
+        return self.degradation._whole_scale
 
     def scene(self) -> Scene:
         window = Window([self.small], 1.0, lambda plane: make_guide(plane, self.scale, "anr"))
@@ -60,7 +62,8 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
         + 5 * (scale - 1)
     )
     kernel, light = _kernel(rng, kind, scale), kind == "night" or rng.random() < (0.7 if scale == 1 or sharp else 0.3)
-    camera = draw_camera(rng, light, sharpened=scale == 2 and rng.random() < (0.5 if sharp else 0.04))
+    sharpens = scale == 2 and rng.random() < (0.5 if sharp else 0.04)
+    degradation, sensor = draw_camera(rng, kernel, scale, light, sharpens)
     margin = min(len(kernel) // (4 * scale), 12)
     truth, _ = pictures.crop(
         side + 2 * margin * scale, {kind.split()[-1]: 1.0} if kind.endswith(("page", "grid", "points")) else PICTURES
@@ -72,21 +75,20 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
     if kind == "night":
         truth = _lit(rng, truth)
     bend = np.float32(math.exp(rng.normal(0, 0.1)) if light else 1)  # no camera's curve is quite sRGB
-    radiance = (camera.light(truth.clip(0, 1)) + np.maximum(truth - 1, 0)) ** bend
-    clean = degrade(radiance, kernel, scale)
+    radiance = (to_light(truth.clip(0, 1), degradation.tone) + np.maximum(truth - 1, 0)) ** bend
+    clean = Degradation(kernel, scale).forward(radiance, threads=1)  # the camera sharpens after its noise
     if not sharp and rng.random() < 0.2:  # the blur changes a little from one side to the other
         warp = np.eye(2) + rng.normal(0, 0.1, (2, 2))
         others = [_warped(kernel, each) for each in (warp, np.linalg.inv(warp))]
         ramp = np.linspace(-1, 1, len(clean), dtype=np.float32)
         for other, share in zip(others, (ramp.clip(0), (-ramp).clip(0)), strict=True):
-            clean += share * (degrade(radiance, other, scale) - clean)
+            clean += share * (Degradation(other, scale).forward(radiance, threads=1) - clean)
     inside = np.s_[margin : margin + side // scale, margin : margin + side // scale]
     clean = np.ascontiguousarray(clean[inside].clip(0) ** (1 / bend))
-    small = camera.record(clean, rng, rng.uniform(0.4, 0.8) * (rng.random() < 0.12))
+    small = sensor.record(clean, degradation, rng)
     truth = truth[margin * scale :, margin * scale :][:side, :side].clip(0, 1)
-    return Case(
-        kind, truth, kernel, scale, camera, small, float((small - camera.values(clean.clip(0, 1))).std()) + 1e-4
-    )
+    deviation = float((small - to_values(clean.clip(0, 1), degradation.tone)).std()) + 1e-4
+    return Case(kind, truth, small, replace(degradation, noise=deviation))
 
 
 def _kernel(rng: Rng, kind: str, scale: int) -> np.ndarray:

@@ -11,12 +11,14 @@ import torch
 
 from fastsr.estimate.shaping import within_rim
 from fastsr.imaging.operators import decimated, laplacian, squared, transfer
+from fastsr.imaging.tone import to_light
 from fastsr.learning.blurs import draw_blur, mistaken
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.scenes import Rng, between
-from fastsr.learning.training_set import TrainingSet, draw_camera, slope
+from fastsr.learning.sensor import draw_camera
+from fastsr.learning.training_set import TrainingSet, slope
 from fastsr.pixels import noise
-from fastsr.solvers.problem import Problem, passed_contrast, spread
+from fastsr.solvers.problem import Problem, spread
 from fastsr_loops.fourier import borrow
 
 CELLS = 48  # a patch's side, in the network's cells
@@ -68,30 +70,30 @@ class Patches:
         rng, side = self.rng, CELLS * max(scale, 2)
         blur = self.blurs[scale][rng.integers(len(self.blurs[scale]))]
         blind |= rng.random() < (0.75 if light else 0.42)
-        camera = draw_camera(rng, light, sharpened=blind and rng.random() < sharpened)
+        true, sensor = draw_camera(rng, blur.kernel, scale, light, blind and rng.random() < sharpened)
         values, whole = self.pictures.crop(side)
         contrast = between(rng, 0.15, 1) if rng.random() < 0.1 and not light else 1.0
         values = 0.5 + (values - 0.5) * contrast
         bend = np.float32(math.exp(rng.normal(0, 0.1)) if light and blind else 1)  # no camera's curve is quite sRGB
-        truth = camera.light(values)
+        truth = to_light(values, true.tone)
         with borrow((side, side)) as large, borrow((side // scale,) * 2) as small:
             true_blur = transfer(large, blur.kernel, scale)
             clean = small.synthesise(decimated(large.analyse(truth**bend), true_blur, scale))
             clean = clean.clip(0) ** (1 / bend) if light else clean.copy()
-            stored = camera.record(clean, rng, rng.uniform(0.4, 0.8) * (rng.random() < 0.12))
-            observed = small.analyse(camera.light(stored))
-            told = replace(camera, sharpening=camera.sharpening * rng.uniform(0.7, 1.2))
-            kernel = told.response(blur.found if blind else blur.kernel, scale)
-            spectrum = transfer(large, kernel, scale)
-        white, sensor = noise.white_noise([stored]), math.sqrt(0.3 * camera.shot + camera.read**2 + 1.3e-6)
-        white *= min(1, sensor / (white + 1e-9)) ** rng.uniform(0.2, 0.9)  # a whole picture has flatter blocks
-        step = 0 if camera.quality is None or rng.random() < 0.15 else (100 - camera.quality) * 0.24
+            stored = sensor.record(clean, true, rng)
+            observed = small.analyse(to_light(stored, true.tone))
+            sharpening = true.sharpening * rng.uniform(0.7, 1.2)
+            told = replace(true, blur=blur.found if blind else blur.kernel, sharpening=sharpening)
+            problem = Problem.of(told, max(noise.contrast([stored]), 1e-4))
+            spectrum = transfer(large, problem.kernel, scale)
+        white, typical = noise.white_noise([stored]), math.sqrt(0.3 * sensor.shot + sensor.read**2 + 1.3e-6)
+        white *= min(1, typical / (white + 1e-9)) ** rng.uniform(0.2, 0.9)  # a whole picture has flatter blocks
+        step = 0 if sensor.quality is None or rng.random() < 0.15 else (100 - sensor.quality) * 0.24
         compression = 0.75 * step**0.65 / 255 * (step >= 1.5)
         level = max(math.hypot(white, compression) * math.exp(rng.normal(0, 0.1)), 1 / 255 / 12**0.5)
-        sharpness = max(noise.contrast([stored]), 1e-4) / passed_contrast(kernel, scale)
-        sharpness *= min(whole * contrast / slope(values), 5) ** rng.uniform(0.6, 1)
+        sharpness = problem.sharpness * min(whole * contrast / slope(values), 5) ** rng.uniform(0.6, 1)
         loss = (blur.loss + 0.1) * math.exp(rng.normal(0, 0.55)) if blind else 0.0
-        problem = Problem(kernel, scale, level, sharpness, min(compression / level, 1), loss, light)
+        problem = Problem(replace(told, noise=level, loss=loss), sharpness, min(compression / level, 1))
         covariance, power = 1 / laplacian((side, side)), squared(spectrum)
         signal, lost = (
             decimated((part * covariance).astype(np.complex64), np.ones_like(spectrum), scale).real

@@ -1,4 +1,4 @@
-"""The sharp pictures that the networks learn from, and the cameras that record them."""
+"""The sharp pictures that the networks learn from."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ import numpy as np
 from PIL import Image, ImageOps
 from scipy import ndimage
 
-from fastsr.imaging.camera import Camera
 from fastsr.learning.drawings import draw_art, draw_grid, draw_page, draw_points
-from fastsr.learning.scenes import Rng, between, draw_scene
+from fastsr.learning.scenes import Rng, draw_scene
 
 SMALLEST_SIDE = 256
 SHRINKS = (1.0, 1.3, 1.8)
@@ -53,21 +52,6 @@ def read_photos(folder: Path, rng: Rng) -> list[np.ndarray]:
     if not photos:
         raise ValueError(f"{folder} holds no photo of at least {SMALLEST_SIDE} pixels a side")
     return photos
-
-
-def draw_camera(rng: Rng, light: bool, sharpened: bool) -> Camera:
-    """Noise of a third of a level to twelve in the middle greys, and some compression."""
-    noise = (between(rng, 0.3, 1.8) if rng.random() < 0.76 else between(rng, 1.8, 12)) / 255
-    shot = rng.uniform(0.7, 0.997) if light else rng.uniform(0, 0.95) * (rng.random() < 0.15)
-    compressed = rng.random() < (0.65 if light or sharpened else 0.14)
-    grey, gain = (0.2, 0.9) if light else (0.5, 1.0)  # the middle grey, and the light in one stored unit there
-    return Camera(
-        tone="srgb" if light else "linear",
-        sharpening=rng.uniform(0.3, 1.3) if sharpened else 0.0,
-        shot=shot * (gain * noise) ** 2 / grey,
-        read=gain * noise * (1 - shot) ** 0.5,
-        quality=int(100 - between(rng, 4, 45)) if compressed else None,
-    )
 
 
 def slope(picture: np.ndarray) -> float:

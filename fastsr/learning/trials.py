@@ -14,9 +14,9 @@ from fastsr.estimate.robust.score import Score, score
 from fastsr.estimate.robust.search import LONGEST, Search
 from fastsr.estimate.robust.wiener import Restoration, middle, restore
 from fastsr.estimate.shaping import normalised
-from fastsr.imaging.camera import Camera
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import WHOLE, Box
+from fastsr.imaging.tone import to_light, to_values
 from fastsr.learning.blurs import mistaken
 from fastsr.learning.cases import Case
 from fastsr.learning.scenes import Rng, between
@@ -72,14 +72,14 @@ class Recorder:
         return replace(guess, regret=guess.regret + self.zeal)
 
     def _trial(self, found: Hypothesis, zoom: float) -> Trial:
-        seen, camera = restore(self.scene.wide, self.scene.statistics, found, zoom), found.camera
+        seen = restore(self.scene.wide, self.scene.statistics, found, zoom)
         problem = seen.problem
-        restorer = Restorer(problem.scale, camera, Outliers.of(problem, 1.0), UnrolledSolver.of(problem), None)
-        (result,) = restorer([camera.values(seen.small)], None, WHOLE)
+        restorer = Restorer(problem, Outliers.of(problem, 1.0), UnrolledSolver.of(problem))
+        (result,) = restorer([to_values(seen.small, found.tone)], None, WHOLE)
         result, truth = _aligned(result.clip(0, 1), self._truth(zoom))
         halved = replace(seen.view, image=seen.view.image.astype(np.float16), other=seen.view.other.astype(np.float16))
         seen = replace(seen, view=halved, small=seen.small[:0].copy(), weight=seen.weight > 0)
-        return Trial(seen, camera.light(truth).astype(np.float16), _error(result, truth), found)
+        return Trial(seen, to_light(truth, found.tone).astype(np.float16), _error(result, truth), found)
 
     def _stored(self, zoom: float) -> np.ndarray:
         small = self.scene.wide.crop("linear").at(min(zoom, 1))
@@ -102,15 +102,16 @@ def play(case: Case, rng: Rng) -> list[Contest]:
     search = Search(scene, case.scale, limit, ("linear", "srgb"), RobustPreset(), recorder, lambda done, total: None)
     best, _ = search.run()
     near = replace(
-        _true(case), kernel=mistaken(rng, np.pad(normalised(case.kernel), 4), case.scale), loss=between(rng, 0.1, 1.5)
+        _true(case), blur=mistaken(rng, np.pad(_true(case).kernel, 4), case.scale), loss=between(rng, 0.1, 1.5)
     )
-    stretched = replace(best, kernel=best.on_grid(best.zoom * between(rng, 0.65, 1.4)), loss=best.loss + 0.1)
+    stretched = replace(best, blur=best.kernel_at(best.scale * between(rng, 0.65, 1.4)), loss=best.loss + 0.1)
     search.compared([best, near, stretched], case.scale)
     return list(recorder.contests.values())
 
 
 def _true(case: Case) -> Hypothesis:
-    return Hypothesis(normalised(case.kernel), case.scale, Camera(case.camera.tone, case.camera.sharpening))
+    true = case.degradation
+    return Hypothesis(normalised(true.kernel), case.scale, tone=true.tone, sharpening=true.sharpening)
 
 
 def _aligned(image: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,14 +24,15 @@ from fastsr.checks import (
     check_region,
     check_scale,
 )
-from fastsr.imaging.field import KernelField, check_blur
+from fastsr.imaging.degradation import Degradation, bare, check_given
+from fastsr.imaging.field import KernelField
+from fastsr.imaging.tone import TONES
 from fastsr.options.declaring import Declaration, Step, option
 from fastsr.presets import PRESETS, PaperPreset, RobustPreset
 
 GUIDES = ("anr", "ne", "jsc", "interpolate")
 METHODS = ("robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc")
 CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
-TONES = ("auto", "linear", "srgb")
 BLURS = ("auto", "uniform", "varying")
 MAX_KERNEL_SIZE = 101
 
@@ -54,8 +55,12 @@ class Options:
     """
 
     scale: int
-    kernel: np.ndarray | KernelField | None = option(
-        None, Step.SOLVE, "the blur, if you know it: NumPy, MATLAB, text or an image", metavar="FILE", check=check_blur
+    kernel: np.ndarray | KernelField | Degradation | None = option(
+        None,
+        Step.SOLVE,
+        "a .npz from `fastsr estimate`, or a kernel as NumPy, MATLAB, text or an image",
+        metavar="FILE",
+        check=check_given,
     )
     kernel_size: int | None = option(
         None,
@@ -98,7 +103,9 @@ class Options:
         check=check_region,
     )
     blur: str = option("auto", Step.BLIND, "whether one kernel serves the whole frame (default: auto)", choices=BLURS)
-    tone: str = option("auto", Step.BOTH, "how the stored values relate to light (default: auto)", choices=TONES)
+    tone: str = option(
+        "auto", Step.BOTH, "how the stored values relate to light (default: auto)", choices=("auto", *TONES)
+    )
     channels: str | None = option(
         None, Step.BOTH, "what they are; separate ones get a kernel each (default: as the file says)", choices=CHANNELS
     )
@@ -118,7 +125,7 @@ class Options:
         for name, declared in DECLARATIONS.items():
             if (value := getattr(self, name)) is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, declared.checked(name, value))
-        if isinstance(self.kernel, KernelField) and self.blur == "uniform":
+        if isinstance(bare(self.kernel), KernelField) and self.blur == "uniform":
             raise ValueError("blur='uniform' cannot be used with a field of kernels: give its centre")
         if (
             self.blur == "varying"
@@ -126,7 +133,7 @@ class Options:
             and not (self.varies and isinstance(self.parameters, RobustPreset))
         ):
             raise ValueError("blur='varying' cannot be used with a region, separate channels or the paper's preset")
-        if isinstance(self.kernel, np.ndarray) and self.blur == "varying":
+        if isinstance(bare(self.kernel), np.ndarray) and self.blur == "varying":
             raise ValueError("blur='varying' cannot be used with a given kernel, which is the same across the frame")
 
     @classmethod

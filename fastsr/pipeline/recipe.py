@@ -7,8 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from fastsr.estimate.policy import Estimate
-from fastsr.imaging.field import KernelField
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box, Tile
 from fastsr.pipeline.restorer import Restorer
@@ -24,8 +23,8 @@ class Recipe:
 
     Attributes
     ----------
-    estimates
-        One blur, or one for each channel but alpha if they are separate.
+    degradations
+        One, or one for each channel but alpha if they are separate.
     noise
         The noise's standard deviation in stored units.
     levels, backgrounds
@@ -45,7 +44,7 @@ class Recipe:
     scale: int
     layout: Layout
     dtype: np.dtype
-    estimates: tuple[Estimate, ...]
+    degradations: tuple[Degradation, ...]
     noise: float
     levels: tuple[Levels, ...]
     backgrounds: tuple[float, ...]
@@ -55,19 +54,6 @@ class Recipe:
     focus: Box
     halo: int
     tile: int
-
-    @property
-    def kernels(self) -> list[np.ndarray]:
-        return [found.kernel for found in self.estimates]
-
-    @property
-    def field(self) -> KernelField | None:
-        return self.estimates[0].field
-
-    @property
-    def confidence(self) -> float:
-        """How far the least trusted kernel is trusted."""
-        return min(found.confidence for found in self.estimates)
 
     @np.errstate(all="ignore")  # whatever the host program has set
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from fastsr.estimate.policy import Estimate
-from fastsr.imaging.camera import CLIPPED, Camera
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box, Tile
+from fastsr.imaging.tone import CLIPPED, to_light, to_values
 from fastsr.options import Options
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
@@ -20,7 +20,7 @@ from fastsr.pixels.spilling import Bounds, lift, spill
 from fastsr.solvers.choice import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
 from fastsr.solvers.outliers import Outliers
-from fastsr.solvers.problem import Problem, passed_contrast
+from fastsr.solvers.problem import Problem
 from fastsr_loops.runtime import both, parallel_map
 
 HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
@@ -30,29 +30,29 @@ HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coa
 class Restorer:
     """Restores one channel; or with `colour`, red, green and blue, of which `solver` takes the luma."""
 
-    scale: int
-    camera: Camera
+    problem: Problem
     outliers: Outliers
     solver: PlaneSolver
-    colour: ColourSolver | None
+    colour: ColourSolver | None = None
     bounds: Bounds | None = None
-    share: float = 1.0
 
     @classmethod
-    def of(cls, options: Options, found: Estimate, measured: Statistics, level: Levels, colour: bool) -> Restorer:
-        scale, strength = options.scale, options.strength
-        camera = found.camera if level.whole else replace(found.camera, tone="linear")
-        kernel = camera.response(found.kernel, scale)
-        sharpness = max(measured.contrast, 1e-4) / passed_contrast(kernel, scale)
-        noise, loss = measured.noise / strength, found.loss / strength
-        if loss and options.noise is None and scale == 1 and kernel.max() > 0.99:
-            camera, noise = Camera(), noise / 2  # found to be sharp, so its finest texture may have passed for noise
+    def of(cls, options: Options, found: Degradation, measured: Statistics, level: Levels, colour: bool) -> Restorer:
+        problem = Problem.of(found, max(measured.contrast, 1e-4), measured.blocks)
+        tone = found.tone if level.whole else "linear"  # over a narrow range, the curve is a straight line
+        noise, loss = measured.noise / options.strength, found.loss / options.strength
+        if loss and options.noise is None and problem.scale == 1 and problem.kernel.max() > 0.99:
+            tone, noise = "linear", noise / 2  # found to be sharp, so its finest texture may have passed for noise
         elif loss and options.noise is None:
-            noise = max(noise, HIDDEN_NOISE * level.step / strength)
-        problem = Problem(kernel, scale, noise, sharpness, measured.blocks, loss, camera.tone == "srgb")
+            noise = max(noise, HIDDEN_NOISE * level.step / options.strength)
+        problem = problem.told(tone=tone, noise=noise, loss=loss)
         solver = choose_solver(options, problem, measured.contrast)
-        outliers, chroma = Outliers.of(problem, level.white), ColourSolver.of(problem) if colour else None
-        return cls(scale, camera, outliers, solver, chroma, Bounds.of(level, measured), found.share)
+        chroma = ColourSolver.of(problem) if colour else None
+        return cls(problem, Outliers.of(problem, level.white), solver, chroma, Bounds.of(level, measured))
+
+    @property
+    def scale(self) -> int:
+        return self.problem.scale
 
     @property
     def halo(self) -> int:
@@ -80,11 +80,12 @@ class Restorer:
         return [np.ascontiguousarray(plane[tile.inside()]) for plane in large]
 
     def _restored(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
-        clipped = float(self.camera.light(np.full((1, 1), CLIPPED, np.float32))[0, 0])
+        tone, share = self.problem.degradation.tone, self.problem.degradation.share
+        clipped = float(to_light(np.full((1, 1), CLIPPED, np.float32), tone)[0, 0])
 
         def mended(plane: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
             spike = self.outliers.spikes(plane)
-            light = self.camera.light(plane if spike is None else plane - spike)
+            light = to_light(plane if spike is None else plane - spike, tone)
             return spike, self.outliers.without_lamps(light, clipped)
 
         spikes, light = zip(*parallel_map(mended, planes), strict=True)
@@ -96,11 +97,18 @@ class Restorer:
             large = colours(solved)
         else:
             large = [solve()]
-        large = list(map(self.camera.values, large))
+        large = [to_values(plane, tone) for plane in large]
         for plane, spike in zip(large, spikes, strict=True):
             if spike is not None:  # it was measured, so it stays, but is not sharpened
                 plane += spike.repeat(self.scale, 0).repeat(self.scale, 1)[kept]
-        if self.share < 1:
-            for plane, small in zip(large, planes, strict=True):
-                plane += np.float32(1 - self.share) * (resize(small, self.scale)[kept] - plane)
+        if share < 1:
+            mix_in_resize(large, planes, np.float32(1 - share), self.scale, kept)
         return large
+
+
+def mix_in_resize(
+    large: Sequence[np.ndarray], small: Sequence[np.ndarray], weight: np.ndarray | np.float32, scale: int, kept: Box
+) -> None:
+    """Move each large plane towards the `kept` part of a plain resize of its small one, by `weight`, in place."""
+    for plane, source in zip(large, small, strict=True):
+        plane += weight * (resize(source, scale)[kept] - plane)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.estimate.policy import crop_side
-from fastsr.imaging.camera import Tone
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.pixels import noise
 from fastsr.pixels.levels import EIGHT_BITS, Levels
@@ -69,14 +69,21 @@ class Sample:
         a picture of 8 bits is taken to be for display. Over a narrow range of values, the curve is a straight line.
         """
         level = self.levels[group.start]
-        if options.tone == "srgb" and (level.low < 0 or (level.high - level.offset) > 1e6 * level.span):
-            raise ValueError("tone='srgb' needs values from black to white: unsigned integers, or floats from 0 to 1")
+        self.check_tone(group, options.tone)
         if options.tone == "linear" or not level.whole:
             return ("linear",)
         if options.tone == "srgb":
             return ("srgb",)
         display = self.layout.tone == "srgb" if self.layout.tone else level.step > EIGHT_BITS
         return ("linear", "srgb") if display else ("linear",)
+
+    def check_tone(self, group: slice, tone: str) -> None:
+        level = self.levels[group.start]
+        if tone == "srgb" and (level.low < 0 or (level.high - level.offset) > 1e6 * level.span):
+            raise ValueError(
+                "tone='srgb' needs values from black to white: unsigned integers, or floats from 0 to 1;"
+                " for others, give tone='linear'"
+            )
 
 
 def _known(values: np.ndarray, missing: np.ndarray) -> np.ndarray:

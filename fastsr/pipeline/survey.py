@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import inspect
 import logging
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from fastsr.errors import FastsrWarning
+from fastsr.errors import warn
 from fastsr.estimate.crop import Window
-from fastsr.estimate.policy import Estimate, crop_count, estimate, guide_maker
+from fastsr.estimate.policy import crop_count, crop_side, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
-from fastsr.imaging.camera import Camera
-from fastsr.imaging.field import KernelField
+from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation, joined
 from fastsr.imaging.geometry import centroid
 from fastsr.imaging.tiles import Box
 from fastsr.options import Options
@@ -41,49 +37,53 @@ def survey(
     layout: Layout,
     options: Options,
     progress: Progress | None = None,
-    estimates: Sequence[Estimate] | None = None,
+    found: Sequence[Degradation] = (),
 ) -> Recipe:
     """Read a bounded sample of `raster`, and return what every tile needs to know.
 
-    `estimates` from `survey_kernels` let the planes of a stack share their kernels.
+    What `find_degradations` `found` in one plane of a stack can serve the others.
     """
     sample = _sample(raster, layout, options)
     statistics = [sample.statistics(group, options) for group in sample.groups]
-    estimates = estimates or _estimates(sample, options, progress, statistics)
+    found = found or _degradations(sample, options, progress, statistics)
     levels = [sample.levels[group.start] for group in sample.groups]
-    kind = VaryingRestorer if estimates[0].field else Restorer
-    restorers = tuple(
-        kind.of(options, estimates[index % len(estimates)], measured, level, group.stop - group.start == 3)
-        for index, (group, measured, level) in enumerate(zip(sample.groups, statistics, levels, strict=True))
-    )
+    restorers = []
+    for index, (group, measured, level) in enumerate(zip(sample.groups, statistics, levels, strict=True)):
+        own = found[index % len(found)]
+        kind = VaryingRestorer if own.field else Restorer
+        restorers.append(kind.of(options, own, measured, level, group.stop - group.start == 3))
     halo = max(restorer.halo for restorer in restorers)
-    deviations = [measured.noise * level.span for measured, level in zip(statistics, levels, strict=True)]
-    deviation = float(np.mean(deviations[: 1 if layout.channels == "rgb" else None]))
+    noises = [measured.noise * level.span for measured, level in zip(statistics, levels, strict=True)]
+    noise = float(np.mean(noises[: 1 if layout.channels == "rgb" else None]))
+    if options.noise is not None:
+        noise, noises = options.noise, [options.noise] * len(noises)
+    if len(found) == 1:
+        noises = [noise]
     recipe = Recipe(
         scale=options.scale,
         layout=layout,
         dtype=np.dtype(raster.dtype),
-        estimates=tuple(estimates),
-        noise=deviation if options.noise is None else options.noise,
+        degradations=tuple(own._with(noise=float(deviation)) for own, deviation in zip(found, noises, strict=True)),
+        noise=noise,
         levels=sample.levels,
         backgrounds=sample.backgrounds,
-        restorers=restorers,
+        restorers=tuple(restorers),
         opacity=_opacity(sample.probes) if layout.alpha else None,
         content=sample.content,
         focus=sample.probes[0].box if options.region is None else _region(raster, options.region),
         halo=halo,
         tile=options.tile or fastest_tile(raster.shape, options.scale, halo),
     )
-    log.info("noise %.3g, confidence %.2f, tiles of %d + %d", recipe.noise, recipe.confidence, recipe.tile, halo)
+    log.info("noise %.3g, confidence %.2f, tiles of %d + %d", noise, joined(found).confidence, recipe.tile, halo)
     return recipe
 
 
 @np.errstate(all="ignore")
-def survey_kernels(
+def find_degradations(
     raster: Raster, layout: Layout, options: Options, progress: Progress | None = None
-) -> list[Estimate]:
-    """The part of `survey` that finds the kernels."""
-    return _estimates(_sample(raster, layout, options), options, progress)
+) -> list[Degradation]:
+    """The part of `survey` that finds the blur and the camera."""
+    return _degradations(_sample(raster, layout, options), options, progress)
 
 
 def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
@@ -97,18 +97,19 @@ def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
     return Sample.of(raster, layout, options)
 
 
-def _estimates(
+def _degradations(
     sample: Sample, options: Options, progress: Progress | None, statistics: Sequence[Statistics] = ()
-) -> list[Estimate]:
-    """One estimate; or one for each channel, if they are separate. `statistics` are the groups', if they are known."""
+) -> list[Degradation]:
+    """One; or one for each channel, if they are separate. `statistics` are the groups', if they are known."""
     if options.kernel is not None:
-        return _given(sample, options)
+        assert isinstance(options.kernel, Degradation)  # as `solver_options` leaves it
+        return _given(sample, options.kernel, options.tone)
     groups = sample.groups if sample.layout.channels == "separate" else sample.groups[:1]
     averaged = sample.layout.channels == "bands" and len(sample.levels) > 1
     live = [index for index, plane in enumerate(sample.planes[0]) if np.isfinite(plane).any()] or [0]
     enlarge, region = guide_maker(options), options.region and _region(sample.raster, options.region)
 
-    def one(index: int) -> Estimate:
+    def one(index: int) -> Degradation:
         def tick(done: int, total: int) -> None:
             report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(groups))
 
@@ -129,9 +130,7 @@ def _estimates(
         frame = Frame(sample.raster.shape[:2], sample.content, lambda box: window(sample.read(box)))
         found = estimate(scene, frame, sample.tones(group, options), options, tick)
         tick(1, 1)
-        if found.doubt:
-            _warn(found.doubt)
-        return found
+        return found._with(_crop_side=crop_side(options))
 
     return [one(index) for index in range(len(groups))]
 
@@ -146,22 +145,22 @@ def _wide(bounds: Box, focus: Box) -> Box:
     return spans[0], spans[1]
 
 
-def _given(sample: Sample, options: Options) -> list[Estimate]:
-    if isinstance(field := options.kernel, KernelField):
-        told = replace(options, tone=field.tone) if options.tone == "auto" else options
-        return [Estimate(field.centre, camera=Camera(sample.tones(sample.groups[0], told)[0]), field=field)]
-    assert isinstance(options.kernel, np.ndarray)
-    kernels = options.kernel.reshape(-1, *options.kernel.shape[-2:])
-    if len(kernels) > 1 and sample.layout.channels == "rgb":
+def _given(sample: Sample, given: Degradation, tone: str) -> list[Degradation]:
+    """Each channel's, checked against the image. A `tone` that the caller chose replaces its own."""
+    if len(given.channels) > 1 and sample.layout.channels == "rgb":
         raise ValueError("colour takes one kernel; a kernel for each channel needs channels='separate'")
-    for kernel in kernels:
-        down, right = centroid(kernel)
-        if max(abs(down), abs(right)) > max(0.75, 0.05 * max(kernel.shape)):
-            _warn(
+    channels = [channel if tone == "auto" else channel._with(tone=tone) for channel in given.channels]
+    for channel, group in zip(channels, sample.groups, strict=False):
+        sample.check_tone(group, channel.tone)
+        down, right = centroid(channel.kernel)
+        if not channel.field and max(abs(down), abs(right)) > max(0.75, 0.05 * max(channel.kernel.shape)):
+            warn(
                 f"the kernel is off centre by {down:+.1f} pixels down and {right:+.1f} right, so the result will shift"
                 " the other way; it may be in the KernelGAN or USRNet convention"
             )
-    return [Estimate(kernel, camera=Camera(sample.tones(sample.groups[0], options)[0])) for kernel in kernels]
+    if given.confidence < LEAST_CONFIDENCE:
+        warn(f"the degradation was in doubt when it was found (confidence {given.confidence:.2f}): look at the result")
+    return channels
 
 
 def _region(raster: Raster, region: Sequence[int]) -> Box:
@@ -174,11 +173,3 @@ def _region(raster: Raster, region: Sequence[int]) -> Box:
 def _opacity(probes: list[Probe]) -> Levels:
     values = np.concatenate([probe.window[..., -1].ravel() for probe in probes])
     return Levels(0.0, opaque_value(values), 0.0, opaque_value(values))
-
-
-def _warn(message: str) -> None:
-    """Warn from the line that called fastsr, since Python shows a warning once for each line."""
-    frame, depth = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(("fastsr.", "numpy.")):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, FastsrWarning, stacklevel=depth)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastsr.estimate.policy import Estimate
 from fastsr.estimate.shaping import cropped
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box, Tile
 from fastsr.imaging.varying import Node, nodes
 from fastsr.options import Options
-from fastsr.pipeline.restorer import Restorer
+from fastsr.pipeline.restorer import Restorer, mix_in_resize
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
 from fastsr.pixels.planes import luma
@@ -37,7 +37,7 @@ class VaryingRestorer:
 
     @classmethod
     def of(
-        cls, options: Options, found: Estimate, measured: Statistics, level: Levels, colour: bool
+        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, colour: bool
     ) -> VaryingRestorer:
         field, scale = found.field, options.scale
         assert field is not None
@@ -48,7 +48,7 @@ class VaryingRestorer:
         contrasts = measured.contrast * passed / np.quantile(passed, 0.75)  # the probes lie in the sharper parts
 
         def restorer(at: int) -> Restorer:
-            own = replace(found, doubt="", kernel=kernels[at], loss=float(field.losses[grid[at].index]))
+            own = found._with(blur=kernels[at], loss=float(field.losses[grid[at].index]))
             return Restorer.of(options, own, replace(measured, contrast=float(contrasts[at])), level, colour)
 
         # A node's share falls to nothing at the edge of its support, so it needs little context there.
@@ -84,8 +84,7 @@ class VaryingRestorer:
             restorer, small = self.restorers[at], [np.ascontiguousarray(plane[box]) for plane in planes]
             parts = restorer(small, holes, tile.inside(scale))
             if self.noise is not None and (sharp := too_sharp(luma(small), restorer.outliers.kernel, self.noise)).any():
-                weight, *plain = (resize(plane, scale)[tile.inside(scale)] for plane in (sharp, *small))
-                parts = [part + weight * (other - part) for part, other in zip(parts, plain, strict=True)]
+                mix_in_resize(parts, small, resize(sharp, scale)[tile.inside(scale)], scale, tile.inside(scale))
             return Tile(tile.core, whole).inside(scale), [share * part for part in parts]
 
         met = [at for at, node in enumerate(self.nodes) if all(s.start < s.stop for s in _shared(node.support, whole))]

@@ -32,6 +32,12 @@ class View:
     raster: Any
     layout: Layout
     axis: int | None
+    stack: tuple[int, ...] = ()
+    axes: str = ""
+
+    @property
+    def planes(self) -> list[Raster]:
+        return [self.raster]
 
     @property
     def lazy(self) -> bool:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.tone import Tone
 
 
 class Raster(Protocol):
@@ -43,8 +45,26 @@ class Layout:
     alpha: bool = False
     nodata: float | None = None
     limits: tuple[float, float] | None = None
-    tone: Literal["linear", "srgb"] | None = None
+    tone: Tone | None = None
 
     def groups(self, count: int) -> list[int]:
         """How many of `count` channels are restored together, in order: the three colours, and others alone."""
         return [3, *[1] * (count - 3)] if self.channels == "rgb" else [1] * count
+
+
+class Stack(Protocol):
+    """Rasters of one shape and dtype, in C order over the axes that come before their rows and columns."""
+
+    @property
+    def planes(self) -> Sequence[Raster]: ...
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def stack(self) -> tuple[int, ...]:
+        """The sizes of those axes."""
+
+    @property
+    def axes(self) -> str:
+        """A letter for each of them. Along C lie channels that each have their own blur."""

@@ -38,7 +38,8 @@ def choose_solver(options: Options, problem: Problem, contrast: float) -> PlaneS
     # With a guide and a method of different kinds, the model may be the guide's.
     guiding = options.model is not None and read_model(options.model, problem.scale).guide == options.guide != method
     model = None if guiding else options.model
-    return example_based_solver(method, problem.kernel, problem.scale, problem.noise, model, contrast=contrast)
+    noise = problem.degradation.noise
+    return example_based_solver(method, problem.kernel, problem.scale, noise, model, contrast=contrast)
 
 
 def _sparse_solver(problem: Problem, exponent: float) -> VariationalSolver:

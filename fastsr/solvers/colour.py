@@ -59,7 +59,7 @@ class ColourSolver:
                 return fft.inverse()[:rows, :cols].copy()
 
         grey, *differences = parallel_map(deblurred, planes)
-        if self.problem.light and self.problem.loss:
+        if self.problem.light and self.problem.degradation.loss:
             differences = _calmed(planes, grey, differences)
         slopes = self._slopes(grey, differences)
         parts = [*slopes, *(plane - slope * grey for plane, slope in zip(differences, slopes, strict=True))]

@@ -18,7 +18,7 @@ from fastsr.guides.model import Model, fit_model
 from fastsr.guides.patches import REACH
 from fastsr.guides.storage import read_model
 from fastsr.guides.wiener import WienerFilter
-from fastsr.imaging.geometry import degrade
+from fastsr.imaging.blurring import blur
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.pixels.noise import contrast as measure_contrast
 
@@ -55,19 +55,21 @@ def example_based_solver(
     Given the plane's `contrast`, from `fastsr.pixels.noise`, training keeps the plane's ratio of noise to contrast.
     A `model` from `train_model` is used as it is, behind the Wiener filter.
     """
-    blur = np.asarray(kernel, np.float32).tobytes(), kernel.shape, scale
+    key = np.asarray(kernel, np.float32).tobytes(), kernel.shape, scale
     if contrast is not None:
-        noise *= _training_contrast(*blur) / max(contrast, 1e-6)
+        noise *= _training_contrast(*key) / max(contrast, 1e-6)
     noise = 2 ** (round(4 * math.log2(min(max(noise, ROUNDING_NOISE), 1))) / 4)  # images of like noise share a model
     if model is not None:
         return ExampleBasedSolver(WienerFilter(kernel, scale, noise), read_model(model, scale, method))
-    return _retrained(method, *blur, noise)
+    return _retrained(method, *key, noise)
 
 
 @functools.lru_cache(maxsize=6)
 def _training_contrast(taps: bytes, shape: tuple[int, ...], scale: int) -> float:
-    kernel = np.frombuffer(taps, np.float32).reshape(shape)
-    return measure_contrast([degrade(photo, kernel, scale) for photo in training_photos()])
+    kernels, blurred = np.frombuffer(taps, np.float32).reshape(1, 1, *shape), []
+    for photo in training_photos():
+        blurred.append(blur(photo, kernels, (photo.shape[0] // scale, photo.shape[1] // scale), (scale, scale)))
+    return measure_contrast(blurred)
 
 
 @functools.lru_cache(maxsize=6)

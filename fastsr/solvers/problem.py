@@ -1,13 +1,17 @@
-"""What the solvers are told of one plane: its blur, its noise and its contrast, and the weights that follow."""
+"""What the solvers are told of one plane: its degradation and its contrast, and the weights that follow."""
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.operators import frequencies, laplacian, squared, transfer
+from fastsr.imaging.sharpening import response
 from fastsr.pixels.noise import CONTRAST_PROFILE
 from fastsr_loops.fourier import borrow, fast_side
 
@@ -21,39 +25,59 @@ class Problem:
 
     Attributes
     ----------
-    noise, sharpness
-        The noise's standard deviation and the sharp image's typical gradient, as stored intensities.
+    degradation
+        One kernel at a whole scale, with the noise as an intensity.
+    sharpness
+        The sharp image's typical gradient, as an intensity.
     blocks
         The share of the noise that JPEG made.
-    loss
-        What the kernel's error is expected to cost, in dB. It is 0 for a kernel that was given.
-    light
-        Whether the plane is linear light, which will be encoded for a display.
     """
 
-    kernel: np.ndarray
-    scale: int
-    noise: float
+    degradation: Degradation
     sharpness: float
     blocks: float = 0.0
-    loss: float = 0.0
-    light: bool = False
+
+    @classmethod
+    def of(cls, degradation: Degradation, contrast: float, blocks: float = 0.0) -> Problem:
+        """For a plane whose own typical gradient is `contrast`."""
+        kernel = response(degradation.kernel, degradation.sharpening, degradation._zooms)
+        return cls(degradation, contrast / passed_contrast(kernel, degradation._whole_scale), blocks)
+
+    @functools.cached_property
+    def kernel(self) -> np.ndarray:
+        """The blur and the sharpening as one filter."""
+        return response(self.degradation.kernel, self.degradation.sharpening, self.degradation._zooms)
+
+    @functools.cached_property
+    def scale(self) -> int:
+        return self.degradation._whole_scale
+
+    @property
+    def light(self) -> bool:
+        """Whether the plane is linear light, which will be encoded for a display."""
+        return self.degradation.tone == "srgb"
+
+    def told(self, **members: Any) -> Problem:
+        """The same plane, with other members in its degradation."""
+        return replace(self, degradation=self.degradation._with(**members))
 
     @property
     def penalty(self) -> float:
         """In step with the noise's variance, but more slowly once the noise drowns all but the main edges."""
-        penalty = max(7.5 * (self.noise / self.sharpness) ** 2, LEAST_PENALTY)
+        penalty = max(7.5 * (self.degradation.noise / self.sharpness) ** 2, LEAST_PENALTY)
         return min(penalty / math.sqrt(1 + 10 * penalty), 100) / self.scale
 
     @property
     def doubt(self) -> float:
         """The variance of the error in the kernel's spectrum."""
-        return min(0.0007 * self.loss * (1 + self.loss / 2), 0.05)
+        loss = self.degradation.loss
+        return min(0.0007 * loss * (1 + loss / 2), 0.05)
 
     def facts(self) -> np.ndarray:
         """`FACTS` numbers, each of the order of 1, that steer the networks."""
         area, reach = 1 / float(np.square(self.kernel).sum()), spread(self.kernel)
-        noise = min(max(self.noise / self.sharpness, 0.003), 1)
+        noise = min(max(self.degradation.noise / self.sharpness, 0.003), 1)
+        loss = self.degradation.loss
         facts = [
             1,
             *(self.scale == scale for scale in (1, 2, 3, 4)),
@@ -65,9 +89,9 @@ class Problem:
             math.log(min(max(reach, 0.3), 20)) - 0.8,
             math.log(min(max(reach**2 / area, 0.03), 2)) + 2,  # large for a thin path, small for a blob
             min(float(np.abs(self.kernel).sum()) - 1, 1.5),
-            self.loss == 0,
-            math.log(min(self.loss, 10) + 0.1) + 1,
-            min(self.loss, 6) / 3,
+            loss == 0,
+            math.log(min(loss, 10) + 0.1) + 1,
+            min(loss, 6) / 3,
         ]
         return np.array(facts, np.float32)
 

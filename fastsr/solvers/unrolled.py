@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -71,10 +71,12 @@ class UnrolledSolver:
 
     @classmethod
     def of(cls, problem: Problem, *, deep: bool = False) -> UnrolledSolver:
-        scale, problem = problem.scale, replace(problem, noise=max(problem.noise, CLEANEST_TRAINED * problem.sharpness))
+        scale, estimated = problem.scale, problem.degradation.loss > 0
+        problem = problem.told(noise=max(problem.degradation.noise, CLEANEST_TRAINED * problem.sharpness))
         if scale > LARGEST_SCALE:
-            problem = replace(problem, kernel=rescaled(problem.kernel, LARGEST_SCALE / scale), scale=LARGEST_SCALE)
-        compact = not deep and scale == COMPACT_SCALE and problem.loss > 0 and spread(problem.kernel) < COMPACT_SPREAD
+            kernel = rescaled(problem.kernel, LARGEST_SCALE / scale)
+            problem = problem.told(blur=kernel, sharpening=0.0, scale=LARGEST_SCALE)
+        compact = not deep and scale == COMPACT_SCALE and estimated and spread(problem.kernel) < COMPACT_SPREAD
         network, facts = "compact" if compact else "unrolled", problem.facts()
         stages = range(1) if compact else (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale]
         state = np.concatenate([facts, np.maximum((weights(network).mixing * facts).sum(1), 0)])

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,7 +57,7 @@ def test_every_kind_of_channels_has_a_layout():
 def test_the_report_lists_what_was_chosen():
     options = Options(2, np.ones((3, 3)), strength=2.5, region=(0, 4, 16, 32), method="tv", nodata=0)
     chosen = ["--kernel given", "--method tv", "--strength 2.5", "--region 0,4,16,32", "--nodata 0"]
-    assert captions(SimpleNamespace(noise=1.5, confidence=1), options) == ["noise 1.5", "confidence 1.00", *chosen]
+    assert captions(fastsr.Degradation([[1]], 2, noise=1.5), options) == ["noise 1.5", "confidence 1.00", *chosen]
 
 
 def test_an_unfinished_job_records_them_all(tmp_path):

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import fastsr
-from fastsr import PaperPreset
+from fastsr import Degradation, PaperPreset
 from fastsr.estimate.crop import Crop
 from fastsr.estimate.paper.alternation import estimate_paper
 from fastsr.estimate.paper.level import reblurred
 from fastsr.guides import make_guide
-from fastsr.imaging.geometry import centroid, degrade, resize
+from fastsr.imaging.geometry import centroid, resize
 from naive import paper, scenes
 
 
@@ -43,7 +43,7 @@ def test_the_reblurred_guide_passes_through_the_small_image(scale):
     scene = scenes.discs((96, 108)).astype(np.float32)
     small = resize(scene, 1 / scale) + np.float32(0.1)
     guide = reblurred(Crop(small, small > 0, None, lambda _: scene), scale).guide
-    assert np.abs(degrade(guide, np.ones((1, 1)), scale) - small)[3:-3, 3:-3].max() < 0.02
+    assert np.abs(Degradation([[1]], scale).forward(guide) - small)[3:-3, 3:-3].max() < 0.02
 
 
 @pytest.mark.parametrize("size", [3, 8, 15, 101])

@@ -4,7 +4,8 @@ from PIL import Image
 from scipy import ndimage
 
 import fastsr
-from fastsr.imaging.geometry import centroid, degrade, resize, smooth
+from fastsr import Degradation
+from fastsr.imaging.geometry import centroid, resize, smooth
 from naive import operators, scenes
 
 
@@ -27,16 +28,16 @@ def test_smooth_matches_scipy(rng):
 @pytest.mark.parametrize("scale", [1, 2, 3, 4, 5])
 def test_a_box_kernel_bins_pixels_as_pillow_does(scale, rng):
     image = rng.random((6 * scale, 9 * scale), np.float32)
-    found = degrade(image, np.full((scale, scale), scale**-2.0), scale)
+    found = Degradation(np.ones((scale, scale)), scale).forward(image)
     np.testing.assert_allclose(found, Image.fromarray(image).reduce(scale), atol=1e-5)
 
 
 @pytest.mark.parametrize("scale", [1, 2, 3, 4, 5])
-def test_degrade_is_a_direct_convolution(scale, rng):
+def test_forward_is_a_direct_convolution(scale, rng):
     image, kernel = rng.random((10 * scale, 12 * scale)), rng.random((scale + 2, scale + 4))
     inside = np.s_[2:-2, 2:-2]
-    expected = operators.degrade(image, kernel, scale)
-    np.testing.assert_allclose(degrade(image, kernel, scale)[inside], expected[inside], atol=1e-4)
+    expected = operators.degrade(image, kernel / kernel.sum(), scale)
+    np.testing.assert_allclose(Degradation(kernel, scale).forward(image)[inside], expected[inside], atol=1e-4)
 
 
 def test_centroid_is_measured_from_the_centre_of_the_array():

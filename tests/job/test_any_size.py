@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastsr
 from fastsr.imaging.geometry import centroid, tap_offsets
 from fastsr.job.sizing.grid import Grid
-from fastsr.job.sizing.regridding import output_kernel, solver_options
+from fastsr.job.sizing.regridding import output_degradation, solver_options
 from fastsr.job.sizing.resampling import resample
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing, parse_size
@@ -84,9 +84,10 @@ def test_detail_too_fine_for_the_output_does_not_alias():
 
 def test_kernels_keep_their_width_between_the_grids():
     grid = Grid((40, 40), (48, 70))
-    fine = solver_options(Options(1, bell((1.2, 2), 15)), grid).kernel
+    fine = solver_options(Options(1, bell((1.2, 2), 15)), grid).kernel.kernel
     assert_allclose(spread(fine), [2, 2 * 2 / 1.75], rtol=0.02)
-    assert_allclose(spread(output_kernel([bell((2, 2), 17)], Options(1), grid)), [1.2, 1.75], rtol=0.03)
+    coarse = output_degradation([fastsr.Degradation(bell((2, 2), 17), grid.scale)], Options(1), grid).kernel
+    assert_allclose(spread(coarse), [1.2, 1.75], rtol=0.03)
 
 
 @pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")

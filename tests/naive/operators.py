@@ -67,3 +67,25 @@ def degrade(image, kernel, scale):
     top, left = ((side + scale - 2) // 2 for side in kernel.shape)
     blurred = sum(tap * np.roll(image, (y - top, x - left), (0, 1)) for (y, x), tap in np.ndenumerate(kernel))
     return sample(blurred, scale)
+
+
+def observe(large, kernel_at, shape, zooms):
+    """The formula of docs/geometry.md, pixel by pixel. `kernel_at(row, col)` is the kernel at a place of `large`.
+
+    The plane is read between its pixels by its cosine series, which also mirrors it at its edges.
+    """
+    series, small = fft.dctn(large, norm="ortho"), np.empty(shape)
+
+    def cosines(places, side):
+        waves = np.arange(side)
+        return np.cos(np.pi * np.outer(places + 0.5, waves) / side) * np.sqrt((2 - (waves == 0)) / side)
+
+    for index in np.ndindex(shape):
+        centre = [zoom * at + (zoom - 1) / 2 for zoom, at in zip(zooms, index, strict=True)]
+        kernel = kernel_at(*centre)
+        down, across = (
+            cosines(at - (np.arange(taps) - (taps - 1) / 2), side)
+            for at, taps, side in zip(centre, kernel.shape, large.shape, strict=True)
+        )
+        small[index] = (kernel * (down @ series @ across.T)).sum()
+    return small

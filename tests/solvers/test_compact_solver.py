@@ -1,21 +1,19 @@
 """The default's one-stage network, for a short blur that was estimated at scale 2."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from skimage import data
 
 import fastsr
 from fastsr.pixels.noise import contrast
-from fastsr.solvers.problem import Problem, passed_contrast
+from fastsr.solvers.problem import Problem
 from fastsr.solvers.unrolled import UnrolledSolver
 from naive.scenes import gaussian, photographed, psnr, trail
 
 PHOTO = data.camera()[40:340, 100:400] / 255
 KERNEL = gaussian(14, (1.8, 1.3), 0.6).astype(np.float32)
 SMALL, TRUTH = photographed(PHOTO, KERNEL, 2, 2 / 255)
-PROBLEM = Problem(KERNEL, 2, 2 / 255, contrast([SMALL]) / passed_contrast(KERNEL, 2), loss=0.2)
+PROBLEM = Problem.of(fastsr.Degradation(KERNEL, 2, noise=2 / 255, loss=0.2), contrast([SMALL]))
 
 
 def test_it_passes_tv_and_comes_close_to_three_stages():
@@ -24,10 +22,10 @@ def test_it_passes_tv_and_comes_close_to_three_stages():
     assert compact > max(tv, three - 0.4)
 
 
-@pytest.mark.parametrize("change", [{"loss": 0.0}, {"scale": 3}, {"scale": 1}, {"kernel": trail(25, 19)}])
+@pytest.mark.parametrize("change", [{"loss": 0.0}, {"scale": 3}, {"scale": 1}, {"blur": trail(25, 19)}])
 def test_a_given_kernel_another_scale_or_a_long_blur_gets_the_full_network(change):
     assert UnrolledSolver.of(PROBLEM).network == "compact"
-    assert UnrolledSolver.of(replace(PROBLEM, **change)).network == "unrolled"
+    assert UnrolledSolver.of(PROBLEM.told(**change)).network == "unrolled"
 
 
 @pytest.mark.parametrize("tile", [32, 47])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -12,32 +12,36 @@ from fastsr.estimate.robust.blend import MIRRORS, Candidates, ask, blend, fit_ca
 from fastsr.estimate.robust.level import Prior, RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
 from fastsr.estimate.shaping import recentred, regridded, width
-from fastsr.imaging.camera import Camera
+from fastsr.imaging.degradation import Degradation
+from fastsr.imaging.tone import Tone
 from fastsr.networks import Network
 from fastsr_loops.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)
-class Hypothesis:
-    """A kernel on a grid `zoom` times the input's, the camera that it goes with, and the prior that it was found by.
+class Hypothesis(Degradation):
+    """A degradation that the search is still working on, and the prior that it was found by.
 
-    `loss` is what the blending network expects the kernel's error to cost, in dB.
+    It lies on any level's grid, so its `scale` may be under 1. Its `loss` is the blending network's guess.
     """
 
-    kernel: np.ndarray
-    zoom: float
-    camera: Camera = Camera()  # noqa: RUF009
+    blur: np.ndarray
+    scale: float
+    _: KW_ONLY
+    tone: Tone = "linear"
     prior: Prior = "edges"
-    loss: float = 0.0
+
+    def __post_init__(self) -> None:
+        """It is no user's argument, so nothing is checked."""
 
     @property
     def length(self) -> float:
         """The width of the blur, in input pixels."""
-        return width(self.kernel, 0.04) / self.zoom
+        return width(self.kernel, 0.04) / self.scale
 
-    def on_grid(self, zoom: float) -> np.ndarray:
+    def kernel_at(self, scale: float) -> np.ndarray:
         """The kernel on another grid, with no more taps than it needs."""
-        ratio = zoom / self.zoom
+        ratio = scale / self.scale
         if self.kernel.size == 1:
             return self.kernel
         return regridded(self.kernel, ratio, int((width(self.kernel, 1e-3) + 2) * ratio + 2) | 1)
@@ -56,7 +60,7 @@ def refine(
 
     It stops early after a step, not the first, that moves less than `settled` of the kernel's mass.
     """
-    kernel = regridded(start.kernel, stage.zoom / start.zoom, stage.side)
+    kernel = regridded(start.kernel, stage.zoom / start.scale, stage.side)
     levels = parallel_map(lambda crop: RobustLevel(crop, stage, noise, start.prior), crops)
     for step in range(steps):
         given = fit_candidates(examine_levels(levels, kernel), kernel, stage, step)
@@ -66,6 +70,6 @@ def refine(
         if done and stage.depth == 0:  # the final kernel is worth all four views
             moved, loss = blend(given, answers + ask(network, given, MIRRORS[2:]))
         kernel = recentred(moved)
-        yield replace(start, kernel=kernel, zoom=stage.zoom, loss=loss), given
+        yield replace(start, blur=kernel, scale=stage.zoom, loss=loss), given
         if done:
             return

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fastsr.estimate.crop import Crop, Window
-from fastsr.imaging.camera import Tone
+from fastsr.imaging.tone import Tone
 from fastsr.pixels.noise import Statistics
 
 ROOM = 7  # a crop is at least this many times as wide as the kernel's array, if the image allows

@@ -19,8 +19,8 @@ from fastsr.estimate.robust.pyramid import Stage, stages
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score
 from fastsr.estimate.shaping import gaussian, normalised
-from fastsr.imaging.camera import Camera, Tone
 from fastsr.imaging.geometry import smooth
+from fastsr.imaging.tone import Tone
 from fastsr.presets import RobustPreset
 from fastsr_loops.runtime import both, parallel_map
 
@@ -116,7 +116,7 @@ class Search:
     def focused(self, sharpening: float = 0.0) -> Hypothesis:
         """No blur but the pixel's own."""
         kernel = np.ones((1, 1), np.float32) if self.finest == 1 else gaussian(FOCUSED * self.finest, 7)
-        return Hypothesis(kernel, self.finest, Camera(self.tones[0], sharpening), loss=0.3)
+        return Hypothesis(kernel, self.finest, tone=self.tones[0], sharpening=sharpening, loss=0.3)
 
     def _scouts(self) -> list[Callable[[], Hypothesis]]:
         """A short climb on the shrunken frame, for each scout that it has room for."""
@@ -124,7 +124,7 @@ class Search:
         def scout(prior: Prior, extent: int) -> Hypothesis:
             plan = [stage for stage in stages(self.finest, extent * self.finest, 7) if stage.side <= SCOUT_SIDE]
             seed = gaussian(1.5 if prior == "lights" else 0.6, 7)  # a streak passes for sharp unless the start is wide
-            return self._climb(plan, Hypothesis(seed, plan[0].zoom, Camera(self.tones[-1]), prior), steps=3)
+            return self._climb(plan, Hypothesis(seed, plan[0].zoom, tone=self.tones[-1], prior=prior), steps=3)
 
         if self.limit < SCOUTS[0][1]:
             return []
@@ -136,7 +136,7 @@ class Search:
 
     def _promising(self, usual: Hypothesis, scouts: Sequence[Hypothesis]) -> list[Hypothesis]:
         """The best scouts that found a blur, and score nearly as well as the usual climb, though they are rougher."""
-        scouts = [scout for scout in scouts if scout.length * scout.zoom > 5]
+        scouts = [scout for scout in scouts if scout.length * scout.scale > 5]
         if not scouts:
             return []
         bar, *merits = (score.merit for score in self.compared([usual, *scouts], 0.5))
@@ -149,7 +149,7 @@ class Search:
         for stage in stages(self.finest, extent, 4):
             if (
                 1
-                < (stage.zoom / scout.zoom) ** 2
+                < (stage.zoom / scout.scale) ** 2
                 < LARGEST_AREA * np.square(scout.kernel).sum() + 1.1 * (stage.zoom <= 1)
             ):
                 scout = self._climb([stage], scout)
@@ -168,21 +168,21 @@ class Search:
         narrow: Callable[[], Hypothesis] = partial(self.fresh, 13, 9)
         if best.length < TONELESS:
             return [narrow]
-        turned = replace(best, kernel=best.kernel[::-1, ::-1])
-        again = stages(self.finest, round(len(best.kernel) * self.finest / best.zoom), 13)
-        again = [stage for stage in again if stage.zoom <= best.zoom] or again[:1]
+        turned = replace(best, blur=best.kernel[::-1, ::-1])
+        again = stages(self.finest, round(len(best.kernel) * self.finest / best.scale), 13)
+        again = [stage for stage in again if stage.zoom <= best.scale] or again[:1]
         restarts: list[Callable[[], Hypothesis]] = [partial(self._climb, again, turned)] * (best.length < 45)
         return restarts if scouted else [*restarts, partial(self._from_half, 0), partial(self._from_half, 1), narrow]
 
     def _refinements(self, best: Hypothesis) -> list[Callable[[], Hypothesis]]:
         """More steps: in another tone, if that is likely, and in its own, if it is poor."""
         stage = Stage(
-            best.zoom, round(2 * math.log2(self.finest / best.zoom)), len(best.kernel), int(max(best.zoom, 1))
+            best.scale, round(2 * math.log2(self.finest / best.scale)), len(best.kernel), int(max(best.scale, 1))
         )
         own = self._score(best)
         doubted = own.regret > DOUBT
-        tones = [tone for tone in self.tones if tone != best.camera.tone and (doubted or tone == self.tones[-1])]
-        others = [replace(best, camera=Camera(tone)) for tone in tones if best.length > TONELESS]
+        tones = [tone for tone in self.tones if tone != best.tone and (doubted or tone == self.tones[-1])]
+        others = [replace(best, tone=tone, sharpening=0.0) for tone in tones if best.length > TONELESS]
         starts = [best] * (doubted and own.merit < 0)
         starts += [other for other in others if self._score(other).merit > own.merit - TONE_MARGIN]
         return [partial(self._climb, [stage], start) for start in starts]
@@ -206,7 +206,7 @@ class Search:
         return stages(self.finest, min(extent, max(round(self.limit * self.finest) | 1, 11)), coarsest)
 
     def _seed(self, plan: Sequence[Stage]) -> Hypothesis:
-        return Hypothesis(gaussian(0.6, 5), plan[0].zoom, Camera(self.tones[0]))
+        return Hypothesis(gaussian(0.6, 5), plan[0].zoom, tone=self.tones[0])
 
     def _climb(
         self, plan: Sequence[Stage], found: Hypothesis, crops: Sequence[Crop] = (), steps: int | None = None
@@ -214,7 +214,7 @@ class Search:
         """Refine a hypothesis on each stage in turn: on `crops`, or else on those that suit the stage."""
         steps = min(steps or self.preset.alternations, self.preset.alternations)
         for stage in plan:
-            chosen = crops or self.scene.crops(found.camera.tone, stage.zoom, stage.side)
+            chosen = crops or self.scene.crops(found.tone, stage.zoom, stage.side)
             *_, (found, _) = refine(
                 chosen, self.scene.statistics.noise, found, stage, steps, blender(), SETTLED / steps
             )
@@ -245,7 +245,7 @@ class Search:
             log.debug(
                 "%s, %s, %.0f long at zoom %.2g: %s",
                 each.prior,
-                each.camera.tone,
+                each.tone,
                 each.length,
                 zoom,
                 self._scores[each, zoom],
@@ -255,4 +255,4 @@ class Search:
 
 def _trimmed(found: Hypothesis) -> Hypothesis:
     """Too wide a kernel rings, and too narrow a one is only soft. So the skirt goes, and more of it in doubt."""
-    return replace(found, kernel=normalised(found.kernel - min(0.008 + 0.008 * found.loss, 0.04) * found.kernel.max()))
+    return replace(found, blur=normalised(found.kernel - min(0.008 + 0.008 * found.loss, 0.04) * found.kernel.max()))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from fastsr.imaging.borders import Predictor, faded
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.operators import ExactSolve, Spectra, lags, laplacian, squared
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.tone import to_values
 from fastsr.networks import CellView
 from fastsr.pixels import noise
 from fastsr.pixels.planes import filled
 from fastsr.solvers.periodic import coefficients
-from fastsr.solvers.problem import FACTS, Problem, passed_contrast
+from fastsr.solvers.problem import FACTS, Problem
 from fastsr_loops.fourier import Shape, borrow, cheapest_side
 
 JUDGED_PIXELS = 100_000  # of the restored image, in each window
@@ -49,14 +50,14 @@ def middle(shape: tuple[int, ...], step: int) -> Box:
 
 def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoom: float) -> Restoration:
     """Deconvolve a window on the grid of this zoom, which is 2 or at most 1."""
-    step, shrink, camera = int(max(zoom, 1)), min(zoom, 1), found.camera
-    crop, light = window.crop(camera.tone), camera.tone == "srgb"
+    step, shrink, crop = int(max(zoom, 1)), min(zoom, 1), window.crop(found.tone)
     box = middle(crop.at(shrink).shape, step)
-    small, kernel = np.ascontiguousarray(crop.at(shrink)[box]), camera.response(found.on_grid(zoom), step)
-    contrast = max(noise.contrast([camera.values(small)]), 1e-4)
-    sharpness = contrast / passed_contrast(kernel, step)
+    small = np.ascontiguousarray(crop.at(shrink)[box])
+    contrast = max(noise.contrast([to_values(small, found.tone)]), 1e-4)
     level = max(statistics.noise * shrink, MODELLING_ERROR * (zoom < 1), 1e-5)
-    problem = Problem(kernel, step, level, sharpness, statistics.blocks * (zoom >= 1), min(found.loss, 2), light)
+    judged = replace(found, blur=found.kernel_at(zoom), scale=step, noise=level, loss=min(found.loss, 2))
+    problem = Problem.of(judged, contrast, statistics.blocks * (zoom >= 1))
+    kernel, sharpness = problem.kernel, problem.sharpness
 
     gap = min(len(kernel) // step, 48) + 8
     shape = tuple(_padded(side + gap, step) for side in small.shape)
@@ -86,12 +87,12 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
         (math.log(contrast) + 3.3) / 2,
         math.log(overshoot + 0.02) / 2 + 1,
         0.0 if crop.clipped is None else min(4 * math.sqrt(crop.clipped.mean()), 1.5),
-        camera.sharpening,
+        found.sharpening,
         found.kernel.size == 1,
         max(math.log(small.size / 40_000), -2),
     ]
     state = np.concatenate([problem.facts(), facts, _cepstral_facts(small, solve, shape)], dtype=np.float32)
-    view = CellView(wiener, resize(small, step), 1.0, step, light)
+    view = CellView(wiener, resize(small, step), 1.0, step, problem.light)
     return Restoration(view, math.sqrt(contrast * sharpness), state, weight, problem, small, overshoot)
 
 

@@ -17,7 +17,6 @@ from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score, score
 from fastsr.estimate.robust.search import Search
 from fastsr.estimate.varying.borrowing import Borrowing
-from fastsr.imaging.camera import Camera
 from fastsr.imaging.field import node_places
 from fastsr.imaging.tiles import Box
 from fastsr.pixels.noise import contrast
@@ -69,7 +68,7 @@ class FieldSearch:
             or min(self.frame.shape) < 48
         ):
             return None
-        if (self.uniform.length > LONGEST_BLUR or self.uniform.camera.sharpening) and not insist:
+        if (self.uniform.length > LONGEST_BLUR or self.uniform.sharpening) and not insist:
             return None
         tests = self._scenes(self._spread(9, SAMPLE_STEP), TEST_SIDE)
         if len(tests) < 3:
@@ -102,11 +101,11 @@ class FieldSearch:
 
     def _sampled(self, samples: list[tuple[np.ndarray, Scene]]) -> Callable[[np.ndarray], Hypothesis]:
         """Estimate in windows all over the frame, and return what gives the kernel at any place."""
-        camera = self.uniform.camera if self.uniform.length > 6 else Camera(self.search.tones[-1])
+        tone = self.uniform.tone if self.uniform.length > 6 else self.search.tones[-1]
         extent = int(min(max(25, 1.5 * self.search.finest * self.uniform.length + 8), 61)) | 1
 
         def estimate(sample: tuple[np.ndarray, Scene]) -> tuple[Hypothesis, Score]:
-            found = replace(self.search, scene=sample[1], tones=(camera.tone,)).fresh(extent, 8)
+            found = replace(self.search, scene=sample[1], tones=(tone,)).fresh(extent, 8)
             return found, self._score(sample[1], found)
 
         found, scores = zip(*parallel_map(estimate, samples), strict=True)
@@ -118,14 +117,14 @@ class FieldSearch:
             [each.kernel for each in found], self._relative(np.array([at for at, _ in samples])), trust
         )
         loss = float(np.average([each.loss for each in found], weights=trust))
-        return lambda at: Hypothesis(borrowing.at(self._relative(at)), self.search.finest, camera, loss=loss)
+        return lambda at: Hypothesis(borrowing.at(self._relative(at)), self.search.finest, tone=tone, loss=loss)
 
     def _checked(self, scene: Scene, found: Hypothesis) -> tuple[Hypothesis, Score]:
         """The hypothesis, or less blur where it might do harm: the smooth field knows nothing of a sharp subject."""
         tried = [(found, self._score(scene, found))]
         if tried[0][1].gain < SURE_GAIN:
-            narrower = replace(found, kernel=found.on_grid(0.65 * self.search.finest), zoom=self.search.finest)
-            others = narrower, replace(self.search.focused(), camera=found.camera)
+            narrower = replace(found, blur=found.kernel_at(0.65 * self.search.finest), scale=self.search.finest)
+            others = narrower, replace(self.search.focused(), tone=found.tone)
             tried += [(other, self._score(scene, other)) for other in others]
         return max(tried, key=lambda pair: pair[1].gain)
 

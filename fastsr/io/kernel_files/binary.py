@@ -10,12 +10,11 @@ from typing import IO
 
 import numpy as np
 
-from fastsr.checks import MAX_GIVEN_KERNEL, NO_3D_PSF
+from fastsr.checks import MAX_GIVEN_KERNEL, MOST_TAPS, NO_3D_PSF
 from fastsr.errors import FastsrWarning, FileError
 from fastsr.io.errors import OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
 
-MOST_TAPS = 1 << 24  # in a whole stack
 USUAL_NAMES = ("kernel", "kernels", "psf", "k", "ker", "h", "f")
 _NOT_NUMBERS = ("char", "struct", "object", "function", "opaque", "unknown")
 

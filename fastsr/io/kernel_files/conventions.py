@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastsr.checks import check_choice, check_kernels, check_scale
+from fastsr.imaging.degradation import bare
 
 CONVENTIONS = ("fastsr", "kernelgan", "usrnet")
 
@@ -20,8 +21,8 @@ def convert_kernel(kernel: Any, scale: int, *, source: str = "fastsr", target: s
 
     Parameters
     ----------
-    kernel : array
-        One kernel, or a stack of them.
+    kernel : array or Degradation
+        One kernel, or a stack of them. Of a degradation, only the kernel is taken.
     scale : int
         The scale that the kernel was made for.
     source, target : {"fastsr", "kernelgan", "usrnet"}
@@ -41,7 +42,7 @@ def convert_kernel(kernel: Any, scale: int, *, source: str = "fastsr", target: s
            [0.  , 0.25, 0.25],
            [0.  , 0.25, 0.25]], dtype=float32)
     """
-    taps, scale = check_kernels(kernel), check_scale(scale)
+    taps, scale = check_kernels(bare(kernel)), check_scale(scale)
     check_choice("source", source, CONVENTIONS)
     check_choice("target", target, CONVENTIONS)
     if source == target:

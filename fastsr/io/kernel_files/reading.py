@@ -11,8 +11,10 @@ import numpy as np
 
 from fastsr.checks import check_kernels
 from fastsr.errors import FileError, decoding
+from fastsr.imaging import archive
+from fastsr.imaging.degradation import Degradation, bare
+from fastsr.imaging.field import KernelField
 from fastsr.io.kernel_files import binary
-from fastsr.io.kernel_files.fields import is_field, read_field
 from fastsr.io.kernel_files.text import decode, parse_kernels
 
 LONGEST_TEXT = 32 << 20  # the largest kernel, with every digit of a double, takes a quarter of this
@@ -27,18 +29,27 @@ def read_kernel(path: str | os.PathLike[str]) -> Any:
     -------
     ndarray or KernelField
         A float32 kernel with unit sum, or a stack of shape (kernels, rows, cols) if the file holds several, or the
-        field that `write_kernel` saved.
+        field that `write_kernel` saved. Of a degradation's file it is the bare blur: `Degradation.load` reads it all.
 
     Raises
     ------
     FileError
         If the file is unreadable, ambiguous or no kernel. The message names the file and the cause.
     """
+    return bare(read_given(path))
+
+
+def read_given(path: str | os.PathLike[str]) -> np.ndarray | KernelField | Degradation:
+    """All that a kernel file holds."""
     path = Path(path)
     kind, read = _recognise(path)
     with decoding(path, kind):
-        if read is binary.read_npz and is_field(path):
-            return read_field(path)
+        held = archive.kind_of(path) if read is binary.read_npz else None
+        if held == "degradation":
+            return Degradation.load(path)
+        if held == "field":
+            with archive.reading(path, held) as arrays:
+                return archive.blur_from(arrays)
         taps = read(path)
     try:
         return check_kernels(taps[0] if taps.ndim == 3 and len(taps) == 1 else taps)

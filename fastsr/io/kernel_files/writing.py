@@ -11,8 +11,9 @@ from typing import IO, Any
 import numpy as np
 
 from fastsr.errors import FileError
-from fastsr.imaging.field import KernelField, check_blur
-from fastsr.io.kernel_files.fields import write_field
+from fastsr.imaging import archive
+from fastsr.imaging.degradation import Degradation, bare, check_given
+from fastsr.imaging.field import KernelField
 from fastsr.io.kernel_files.text import format_kernels
 from fastsr.storage.atomic import check_destination, staged
 
@@ -24,20 +25,20 @@ def write_kernel(path: str | os.PathLike[str], kernel: Any, *, overwrite: bool =
     ----------
     path : str or path-like
         Its ending chooses the format: .npy, .npz, .txt, .csv, .tif, .tiff or .mat. A field needs .npz.
-    kernel : array or KernelField
-        Of shape (rows, cols) or (kernels, rows, cols).
+    kernel : array, KernelField or Degradation
+        An array is (rows, cols) or (kernels, rows, cols). A .npz holds all of a degradation, and the others its kernel.
     overwrite : bool
         Whether to replace a file that exists.
     """
-    write, blur = _writer(path), check_blur(kernel)
-    if isinstance(blur, KernelField) and not holds_field(path):
-        raise FileError(path, "a field of kernels is saved as .npz")
-    with staged(path, overwrite=overwrite) as partial, partial.open("wb") as file:
-        write_field(file, blur) if isinstance(blur, KernelField) else write(file, blur)
-
-
-def holds_field(path: str | os.PathLike[str]) -> bool:
-    return Path(path).suffix.lower() == ".npz"
+    write, given = _writer(path), check_given(kernel)
+    blur = bare(given)
+    if isinstance(given, Degradation) and archive.is_archive_name(path):
+        given.save(path, overwrite=overwrite)
+    elif isinstance(blur, KernelField):
+        archive.write(path, "field", archive.blur_arrays(blur), overwrite=overwrite)
+    else:
+        with staged(path, overwrite=overwrite) as partial, partial.open("wb") as file:
+            write(file, blur)
 
 
 def check_kernel_destination(

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import struct
 from contextlib import suppress
-from typing import Literal
 
 import numpy as np
 
+from fastsr.imaging.tone import Tone
 from fastsr.io.metadata.record import Metadata
 
-Tone = Literal["linear", "srgb"]
 _LINEAR_TRANSFER, _UNSPECIFIED_TRANSFER = 8, 2  # in ITU-T H.273, which cICP follows
 _SRGB_PRIMARIES, _SRGB_TRANSFERS, _HDR_TRANSFERS = (1, 2), (1, 2, 6, 13), (16, 18)  # as viewers take them
 _SRGB_CHUNKS = {b"gAMA": (45455,), b"cHRM": (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)}

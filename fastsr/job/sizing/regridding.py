@@ -1,4 +1,4 @@
-"""Kernels between the output's grid, where callers give and get them, and the finer one that is solved on."""
+"""Degradations between the output's grid, where callers give and get them, and the finer one that is solved on."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastsr.checks import MAX_GIVEN_KERNEL
+from fastsr.checks import MAX_GIVEN_KERNEL, check_kernels
+from fastsr.imaging.degradation import Degradation, joined
 from fastsr.imaging.field import KernelField
-from fastsr.imaging.geometry import centroid, lanczos, stack_kernels, tap_offsets
+from fastsr.imaging.geometry import centroid, lanczos, tap_offsets
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.sizing.resampling import LOBES
 from fastsr.options import MAX_KERNEL_SIZE, Options
@@ -19,46 +20,71 @@ CENTRING_STEPS = 12
 
 
 def solver_options(options: Options, grid: Grid) -> Options:
-    """The caller's options at the grid's whole scale, with any kernel and its size on that finer grid."""
-    kernel, size, stretches = options.kernel, options.kernel_size, _stretches(grid)
-    if isinstance(kernel, KernelField):
-        if kernel.shape != grid.large:
-            sizes = (f"{rows} × {cols}" for rows, cols in (kernel.shape, grid.large))
-            raise ValueError(f"the field of kernels is for an output of {next(sizes)}, and this one is {next(sizes)}")
-        if grid.resampled:
-            solved = grid.small[0] * grid.scale, grid.small[1] * grid.scale
-            kernel = replace(kernel, kernels=_refined(kernel.kernels, stretches), shape=solved)
-    elif grid.resampled and kernel is not None:
-        kernel = _refined(kernel, stretches)
+    """The caller's options at the grid's whole scale. Any kernel becomes a `Degradation` on that finer grid."""
+    given, size = _given(options, grid), options.kernel_size
+    kernel = None if given is None else joined([_at_whole_scale(channel, grid) for channel in given.channels])
     if grid.resampled and size is not None:
-        size = min(math.ceil(size * max(stretches)), MAX_KERNEL_SIZE)
+        size = min(math.ceil(size * max(_stretches(grid.zooms, grid.scale))), MAX_KERNEL_SIZE)
     return replace(options, scale=grid.scale, kernel=kernel, kernel_size=size)
 
 
-def output_kernel(kernels: Sequence[np.ndarray], options: Options, grid: Grid) -> np.ndarray:
-    """The solvers' kernels as the caller gets them: one, or a stack, on the output's grid."""
-    if isinstance(options.kernel, KernelField):
-        return options.kernel.centre
-    if grid.resampled and options.kernel is not None:
-        kernels = list(options.kernel.reshape(-1, *options.kernel.shape[-2:]))
-    elif grid.resampled:
-        kernels = [_coarsened(kernel, _stretches(grid), options.kernel_size) for kernel in kernels]
-    return stack_kernels(kernels)
+def output_degradation(solved: Sequence[Degradation], options: Options, grid: Grid) -> Degradation:
+    """The solvers' degradation, or each channel's, as the caller gets it: one, on the output's grid."""
+    if not grid.resampled:
+        return joined(solved)
+    given = _given(options, grid)
+    if given is not None and given._zooms == grid.zooms:
+        blurs = [channel.blur for channel in given.channels]
+    else:
+        blurs = [_on_output(channel.blur, options.kernel_size, grid) for channel in solved]
+    return joined(
+        [
+            replace(channel, blur=blur, scale=grid.zooms)._with(_solved=channel.blur, _crop_side=channel._crop_side)
+            for channel, blur in zip(solved, blurs, strict=True)
+        ]
+    )
 
 
-def output_field(field: KernelField | None, options: Options, grid: Grid) -> KernelField | None:
-    """The solvers' field, if they have one, on the output's grid."""
-    if isinstance(options.kernel, KernelField):
+def _given(options: Options, grid: Grid) -> Degradation | None:
+    """A bare kernel or field lies on this output's grid."""
+    if options.kernel is None or isinstance(options.kernel, Degradation):
         return options.kernel
-    if field is None or not grid.resampled:
-        return field
-    kernels = [[_coarsened(kernel, _stretches(grid), options.kernel_size) for kernel in row] for row in field.kernels]
-    return replace(field, kernels=np.array(kernels), shape=grid.large)
+    if isinstance(options.kernel, KernelField):
+        options.kernel._check_shape(grid.large)
+    return Degradation(options.kernel, grid.zooms)
 
 
-def _stretches(grid: Grid) -> list[float]:
+def _at_whole_scale(given: Degradation, grid: Grid) -> Degradation:
+    """One channel's degradation, on the grid that is solved on."""
+    if given._whole_scale != grid.scale:
+        raise ValueError(
+            f"the degradation is for scale {max(given._zooms):.3g}, and this job's is {max(grid.zooms):.3g}:"
+            " estimate it again at that scale"
+        )
+    if given.field:
+        given.field._check_shape([round(side * zoom) for side, zoom in zip(grid.small, given._zooms, strict=True)])
+    stretches, blur = _stretches(given._zooms, grid.scale), given.blur
+    if given._solved is not None:
+        blur = given._solved
+    elif max(stretches) > 1 and isinstance(blur, KernelField):
+        shape = grid.small[0] * grid.scale, grid.small[1] * grid.scale
+        blur = replace(blur, kernels=_refined(blur.kernels, stretches), shape=shape)
+    elif max(stretches) > 1:
+        blur = check_kernels(_refined(given.kernel, stretches))
+    return given._with(blur=blur, scale=grid.scale, _solved=None)
+
+
+def _on_output(blur: np.ndarray | KernelField, size: int | None, grid: Grid) -> np.ndarray | KernelField:
+    stretches = _stretches(grid.zooms, grid.scale)
+    if not isinstance(blur, KernelField):
+        return _coarsened(blur, stretches, size)
+    kernels = [[_coarsened(kernel, stretches, size) for kernel in row] for row in blur.kernels]
+    return replace(blur, kernels=np.array(kernels), shape=grid.large)
+
+
+def _stretches(zooms: Sequence[float], scale: int) -> list[float]:
     """The solved pixels to each output pixel, down and across."""
-    return [grid.scale / zoom for zoom in grid.zooms]
+    return [scale / zoom for zoom in zooms]
 
 
 def _refined(kernel: np.ndarray, stretches: Sequence[float]) -> np.ndarray:

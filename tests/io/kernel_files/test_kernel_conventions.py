@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fastsr import FastsrWarning, convert_kernel, reconstruct
-from fastsr.imaging.geometry import centroid, degrade
+from fastsr import Degradation, FastsrWarning, convert_kernel, reconstruct
+from fastsr.imaging.geometry import centroid
 
 FILTERS = {"kernelgan": ndimage.correlate, "usrnet": ndimage.convolve}
 INNER = (slice(9, -9),) * 2
@@ -27,7 +27,7 @@ def gaussian(side, sigma, centre):
 @pytest.mark.parametrize("shape", [(5, 5), (6, 6), (3, 8), (1, 1)], ids=str)
 def test_their_kernel_makes_the_same_small_image_here(rng, convention, scale, shape):
     image, kernel = rng.random((24 * scale, 26 * scale)), rng.random(shape)
-    ours = degrade(image, convert_kernel(kernel, scale, source=convention), scale)
+    ours = Degradation(convert_kernel(kernel, scale, source=convention), scale).forward(image)
     np.testing.assert_allclose(ours[INNER], theirs(convention, image, kernel, scale)[INNER], atol=1e-5)
 
 
@@ -39,7 +39,9 @@ def test_our_kernel_makes_the_same_small_image_there(rng, convention, scale, sha
     kernel /= kernel.sum()
     there = theirs(convention, image, convert_kernel(kernel, scale, target=convention), scale)
     exact = all((side + scale) % 2 == 0 for side in shape)
-    np.testing.assert_allclose(there[INNER], degrade(image, kernel, scale)[INNER], atol=1e-5 if exact else 4e-3)
+    np.testing.assert_allclose(
+        there[INNER], Degradation(kernel, scale).forward(image)[INNER], atol=1e-5 if exact else 4e-3
+    )
 
 
 @each_convention

@@ -1,0 +1,50 @@
+"""How stored values relate to light. Both run from 0 (black) to 1 (white)."""
+
+from __future__ import annotations
+
+import functools
+from typing import Literal, get_args
+
+import numpy as np
+
+Tone = Literal["linear", "srgb"]  # the values are in proportion to light, or are encoded for a display
+TONES: tuple[Tone, ...] = get_args(Tone)
+CLIPPED = 0.98  # of white, as stored: noise and JPEG leave a full pixel a few levels short
+CURVE_STEPS = 4096
+
+
+def to_light(values: np.ndarray, tone: Tone) -> np.ndarray:
+    """A plane with the tone curve undone."""
+    return values if tone == "linear" else _looked_up(values, _tables()[0], rooted=False)
+
+
+def to_values(light: np.ndarray, tone: Tone, *, clip: bool = True) -> np.ndarray:
+    """A plane of light through the tone curve. Without `clip`, it goes on past white, and mirrored past black."""
+    if tone == "linear":
+        return light
+    values = _looked_up(light, _tables()[1], rooted=True)
+    if not clip:
+        beyond = (light < 0) | (light > 1)
+        values[beyond] = np.sign(light[beyond]) * _encoded(np.sqrt(np.abs(light[beyond])))
+    return values
+
+
+def _encoded(root: np.ndarray) -> np.ndarray:
+    """The sRGB curve, of the square root of the light."""
+    return np.where(root**2 > 0.0031308, 1.055 * root ** (2 / 2.4) - 0.055, 12.92 * root**2)
+
+
+@functools.cache
+def _tables() -> tuple[np.ndarray, np.ndarray]:
+    """The sRGB curve as two tables: light by the value, and the value by the square root of the light."""
+    steps = np.linspace(0, 1, CURVE_STEPS + 1) * (CURVE_STEPS / (CURVE_STEPS - 0.001))  # as `look_up` spaces them
+    light = np.where(steps > 0.04045, ((steps + 0.055) / 1.055) ** 2.4, steps / 12.92)
+    return light.astype(np.float32), _encoded(steps).astype(np.float32)
+
+
+def _looked_up(plane: np.ndarray, table: np.ndarray, *, rooted: bool) -> np.ndarray:
+    from fastsr_loops.pixels import look_up  # late, since `--help` imports this module
+
+    out = np.array(plane, np.float32, order="C")
+    look_up(out, table, rooted)
+    return out
