@@ -12,6 +12,7 @@ import numpy as np
 
 MAX_SCALE = 8
 MAX_GIVEN_KERNEL = 511
+DTYPES = ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
 MOST_TAPS = 1 << 24  # in a whole stack or field
 NO_3D_PSF = "a 3-D PSF is not supported, since each plane is restored alone: give its plane of focus"
 
@@ -109,6 +110,15 @@ def check_plane(name: str, value: Any) -> np.ndarray:
     if not np.isfinite(plane).all():
         raise ValueError(f"{name} holds NaN, infinity or values past the range of float32")
     return plane
+
+
+def check_dtype(dtype: Any) -> str:
+    """The name of a type of integers or floats."""
+    try:
+        name = np.dtype(dtype).name
+    except (TypeError, ValueError, SyntaxError):
+        name = dtype if isinstance(dtype, str) else repr(dtype)
+    return check_choice("dtype", name, DTYPES)
 
 
 def check_exponent(exponent: Any) -> float:

@@ -74,6 +74,7 @@ def super_resolve(
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
+    dtype: Any = None,
     tile: int | None = None,
     out: np.ndarray | None = None,
     threads: int | None = None,
@@ -122,6 +123,9 @@ def super_resolve(
         channel its own.
     nodata : float, optional
         A value that marks missing pixels, as NaN and infinity always do.
+    dtype : data type, optional
+        The result's type, by default the image's. Values keep their units, and only this type's range limits them. So
+        a float is neither rounded nor clipped.
     tile : int, optional
         The side of a tile, in input pixels. By default, the fastest.
     out : array or memory map, optional
@@ -200,6 +204,7 @@ def reconstruct(
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
+    dtype: Any = None,
     tile: int | None = None,
     out: np.ndarray | None = None,
     threads: int | None = None,
@@ -223,7 +228,7 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
     grid = Grid.of(given.raster.shape, sizing)
     if out is not None:
-        given.check_out(out, grid.large)
+        given.check_out(out, grid.large, options.dtype)
     with runtime.threads(check_threads(arguments["threads"])):
         plan = Plan.settle(given, options, grid, progress)
         large = _enlarge(given, plan.recipe(0), grid, out, progress)
@@ -236,7 +241,7 @@ def _enlarge(given: View, recipe: Recipe, grid: Grid, out: np.ndarray | None, pr
         from fastsr.job.dask.lazy import enlarge_lazily
 
         return given.as_given(enlarge_lazily(given.raster, recipe, grid))
-    out = np.empty(given.large_shape(grid.large), recipe.dtype) if out is None else out
+    out = np.empty(given.large_shape(grid.large), recipe.output.dtype) if out is None else out
     large, total = given.as_raster(out), math.prod(grid.counts(recipe.tile))
 
     def solve(piece: Piece) -> None:

@@ -34,6 +34,7 @@ def upscale_file(
     tone: str = "auto",
     channels: str | None = None,
     nodata: float | None = None,
+    dtype: Any = None,
     tile: int | None = None,
     quality: int | None = None,
     max_memory: int | str | None = None,

@@ -72,10 +72,15 @@ class Narrowing:
         self.dtype = np.dtype("u1" if shallow else own if own in room.dtypes else room.dtypes[-1])
         self.channels = target.channels - self._flatten - self._inks
         # Where the format can't say that white is below the top of the dtype, the picture would be dark.
-        self._stretch = self.dtype != target.dtype or (source.layout.limits is not None and not room.bands)
+        given = np.dtype(source.planes[0].dtype)
+        widened = given.itemsize < self.dtype.itemsize
+        dim = widened or (source.layout.limits is not None and self.dtype.itemsize == given.itemsize)
+        self._stretch = self.dtype != target.dtype or (dim and not room.bands)
+        whole = next((each for each in (target.dtype, given) if each.kind in "iu"), None)
+        self._opaque = None if whole is None else np.iinfo(whole).max
         depth = f"{8 * self.dtype.itemsize} bits" + (", with any NaN as black" if target.dtype.kind == "f" else "")
         changes = {
-            f"its {target.dtype.name} values are rescaled to {depth}": self._stretch,
+            f"its {given.name if widened else target.dtype.name} values are rescaled to {depth}": self._stretch,
             "its values are rounded to 10 bits": kind == "HEIC" and self.dtype == "u2",
             "its colours are reduced to 256": kind == "GIF" and self.channels > 1,
             "its alpha is rounded to clear or opaque": kind == "GIF" and self._alpha,
@@ -103,10 +108,8 @@ class Narrowing:
 
     def _rescaled(self, pixels: np.ndarray, span: Span) -> np.ndarray:
         shares = (pixels.astype(np.float64) - span[0]) / (span[1] - span[0])
-        if self._alpha and pixels.dtype.kind in "iu":
-            shares[..., -1] = pixels[..., -1] / np.iinfo(pixels.dtype).max
-        elif self._alpha:
-            shares[..., -1] = pixels[..., -1] / (255 if span[1] == 255 else 1)
+        if self._alpha:
+            shares[..., -1] = pixels[..., -1] / (self._opaque or (255 if span[1] == 255 else 1))
         return np.rint(np.nan_to_num(shares).clip(0, 1) * np.iinfo(self.dtype).max).astype(self.dtype)
 
 

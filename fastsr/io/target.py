@@ -41,6 +41,7 @@ class Target:
     cols: int
     metadata: Metadata
     nodata: float | None
+    chosen_dtype: str | None = None  # in place of the source's
     quality: int | None = None
     mask_apart: bool = False  # the source's mask is stored as a mask, and so not as a channel
 
@@ -54,7 +55,12 @@ class Target:
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(self.source.planes[0].dtype)
+        return np.dtype(self.chosen_dtype or self.source.planes[0].dtype)
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The range that the source declares, unless a chosen dtype lets the result pass it."""
+        return None if self.chosen_dtype else self.source.layout.limits
 
 
 class Writer(Protocol):

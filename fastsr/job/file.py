@@ -29,6 +29,7 @@ from fastsr.job.stream.run import stream
 from fastsr.job.summary import Summary
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
+from fastsr.pipeline.output import check_nodata_fits
 from fastsr.pixels.arrays import choose_layout
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
@@ -98,9 +99,12 @@ class Job:
         with runtime.threads(self.threads):
             stored = open_source(path, self.max_memory)
         source, grid = self._as_told(stored), Grid.of(stored.planes[0].shape, self.sizing)
+        check_nodata_fits(source.layout.nodata, self.options.dtype)
         writer = None
         if outputs.image is not None and not to_zarr:
-            writer = choose_writer(outputs.image, stored, grid.large, source.layout.nodata, self.quality)
+            writer = choose_writer(
+                outputs.image, stored, grid.large, source.layout.nodata, self.options.dtype, self.quality
+            )
         beside = Beside(writer, overwrite=self.overwrite) if writer else None
         budget = Budget(self.max_memory, source, writer, grid)
         with runtime.threads(budget.survey_threads(self.threads)):

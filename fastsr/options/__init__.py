@@ -17,7 +17,9 @@ from typing import Any
 import numpy as np
 
 from fastsr.checks import (
+    DTYPES,
     check_choice,
+    check_dtype,
     check_exponent,
     check_model,
     check_nodata,
@@ -111,6 +113,14 @@ class Options:
     )
     nodata: float | None = option(
         None, Step.BOTH, "the value of missing pixels (default: as the file says)", parse=float, check=check_nodata
+    )
+    dtype: Any = option(
+        None,
+        Step.SOLVE,
+        "the output's type, such as float32; values keep their units (default: the input's)",
+        choices=DTYPES,
+        metavar="TYPE",
+        check=check_dtype,
     )
     tile: int | None = option(
         None,

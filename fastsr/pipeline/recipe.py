@@ -10,9 +10,10 @@ import numpy as np
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box, Tile
+from fastsr.pipeline.output import Output
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.varying import VaryingRestorer
-from fastsr.pixels.levels import Levels, working_dtype
+from fastsr.pixels.levels import Levels, dtype_range, working_dtype
 from fastsr.pixels.planes import absent, channel_planes, filled, mark, unknown
 from fastsr.pixels.raster import Layout
 
@@ -33,6 +34,8 @@ class Recipe:
         One for the three colours, and one for each other channel but alpha.
     opacity
         The range of the alpha channel, if there is one.
+    dtype, output
+        The input's type, and how the result is stored.
     content
         The part of the frame inside any blank borders.
     focus
@@ -50,6 +53,7 @@ class Recipe:
     backgrounds: tuple[float, ...]
     restorers: tuple[Restorer | VaryingRestorer, ...]
     opacity: Levels | None
+    output: Output
     content: Box
     focus: Box
     halo: int
@@ -57,9 +61,9 @@ class Recipe:
 
     @np.errstate(all="ignore")  # whatever the host program has set
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
-        """The output pixels of `tile`, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
-        window, box = np.asarray(window), tile.inside(self.scale)
-        out = np.empty((*(span.stop - span.start for span in box), window.shape[2]), working_dtype(window.dtype))
+        """The output pixels of `tile`, as (rows, cols, channels), from `raster[tile.window]`."""
+        window, box, dtype = np.asarray(window), tile.inside(self.scale), self.output.dtype
+        out = np.empty((*(span.stop - span.start for span in box), window.shape[2]), working_dtype(dtype))
         missing = unknown(window, self.layout)
         mark(missing, self._border(tile))
         planes = channel_planes(window, missing, self.levels)
@@ -71,23 +75,23 @@ class Recipe:
             restore = partial(restorer, window=tile.window) if isinstance(restorer, VaryingRestorer) else restorer
             for index, plane in enumerate(restore(known, holes if holes.any() else None, box), group.start):
                 self._store(out, index, plane, window, tile)
-        if self.opacity:
-            self._store_alpha(out, self.opacity, window[..., -1], tile)
-        if window.dtype.kind == "f" and window.dtype.itemsize == 2:
+        if self.opacity and self.output.opacity:
+            self._store_alpha(out, self.opacity, self.output.opacity, window[..., -1], tile)
+        if dtype.kind == "f" and dtype.itemsize == 2:
             out = np.where(np.isfinite(out), out.clip(-65504, 65504), out)
-        out = out.astype(window.dtype, copy=False)
+        out = out.astype(dtype, copy=False)
         if missing.any() or self.layout.nodata is not None:
             self._restore(out, window, tile)
         return out
 
-    def _store_alpha(self, out: np.ndarray, opacity: Levels, stored: np.ndarray, tile: Tile) -> None:
+    def _store_alpha(self, out: np.ndarray, opacity: Levels, wanted: Levels, stored: np.ndarray, tile: Tile) -> None:
         """Resize alpha, a little stretched so that rounding leaves what was clear or opaque exactly so."""
-        if (stored == stored[0, 0]).all():
+        if wanted == opacity and (stored == stored[0, 0]).all():
             out[..., -1] = stored[0, 0]
             return
         alpha = np.nan_to_num(opacity.load(stored), posinf=0, neginf=0) * np.float32(1 + 2e-6) - np.float32(1e-6)
-        opacity.store(out, out.shape[2] - 1, resize(alpha, self.scale)[tile.inside(self.scale)].copy())
-        if not np.isfinite(core := stored[tile.inside()]).all():
+        wanted.store(out, out.shape[2] - 1, resize(alpha, self.scale)[tile.inside(self.scale)].copy())
+        if out.dtype.kind == "f" and not np.isfinite(core := stored[tile.inside()]).all():
             np.copyto(out[..., -1], self._spread(core), where=self._spread(~np.isfinite(core)))
 
     def _border(self, tile: Tile) -> np.ndarray:
@@ -100,9 +104,9 @@ class Recipe:
 
     def _store(self, out: np.ndarray, index: int, plane: np.ndarray, window: np.ndarray, tile: Tile) -> None:
         """Write one channel. The range came from a sample, so it gives way wherever the input itself is beyond it."""
-        level, stored = self.levels[index], window[..., index]
+        level, stored = self.output.levels[index], window[..., index]
         level.store(out, index, plane)
-        if not level.holds(stored):
+        if level == self.levels[index] and not level.holds(stored):
             exact = stored.astype(np.float64)
             beyond = ((exact < level.low) | (exact > level.high)) & ~absent(stored, self.layout)
             if beyond.any():
@@ -116,13 +120,14 @@ class Recipe:
         channels, nodata = len(self.levels), self.layout.nodata
         core, values = window[tile.inside()][..., :channels], out[..., :channels]
         if nodata is not None and (clash := values == float(nodata)).any():
-            inwards = 1 if nodata <= self.levels[0].offset + self.levels[0].span / 2 else -1
+            (low, high), middle = dtype_range(out.dtype), self.levels[0].offset + self.levels[0].span / 2
+            inwards = 1 if nodata == low or (nodata <= middle and nodata < high) else -1
             exact = out.dtype.kind == "f"
             values[clash] = np.nextafter(values[clash], inwards * np.inf) if exact else int(nodata) + inwards
         kept = absent(core, self.layout)
         mark(kept, self._border(tile)[tile.inside()])
         if kept.any():
-            np.copyto(values, self._spread(core), where=self._spread(kept))
+            np.copyto(values, self._spread(self.output.unsolved(core, self.layout)), where=self._spread(kept))
 
     def _spread(self, small: np.ndarray) -> np.ndarray:
         return small.repeat(self.scale, 0).repeat(self.scale, 1)
@@ -131,7 +136,7 @@ class Recipe:
         """An upper estimate of the memory that one thread needs to solve one tile with a core of this side."""
         channels = len(self.levels) + self.layout.alpha
         padded, window = (tile + 3 * self.halo + 16) ** 2, (tile + 2 * self.halo) ** 2
-        stored = channels * self.dtype.itemsize
+        stored = channels * max(self.dtype.itemsize, self.output.dtype.itemsize)
         return (
             padded * (self.scale**2 * 190 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
         )

@@ -35,9 +35,13 @@ class Restorer:
     solver: PlaneSolver
     colour: ColourSolver | None = None
     bounds: Bounds | None = None
+    clip: bool = True  # whether the tone curve ends at black and white
 
     @classmethod
-    def of(cls, options: Options, found: Degradation, measured: Statistics, level: Levels, colour: bool) -> Restorer:
+    def of(
+        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, stored: Levels, colour: bool
+    ) -> Restorer:
+        """`level` is the range of the input, and `stored` that of the result."""
         problem = Problem.of(found, max(measured.contrast, 1e-4), measured.blocks)
         tone = found.tone if level.whole else "linear"  # over a narrow range, the curve is a straight line
         noise, loss = measured.noise / options.strength, found.loss / options.strength
@@ -48,7 +52,8 @@ class Restorer:
         problem = problem.told(tone=tone, noise=noise, loss=loss)
         solver = choose_solver(options, problem, measured.contrast)
         chroma = ColourSolver.of(problem) if colour else None
-        return cls(problem, Outliers.of(problem, level.white), solver, chroma, Bounds.of(level, measured))
+        bounds, clip = Bounds.of(level, stored, measured), level.low <= stored.low and stored.high <= level.high
+        return cls(problem, Outliers.of(problem, level.white), solver, chroma, bounds, clip)
 
     @property
     def scale(self) -> int:
@@ -97,7 +102,7 @@ class Restorer:
             large = colours(solved)
         else:
             large = [solve()]
-        large = [to_values(plane, tone) for plane in large]
+        large = [to_values(plane, tone, clip=self.clip) for plane in large]
         for plane, spike in zip(large, spikes, strict=True):
             if spike is not None:  # it was measured, so it stays, but is not sharpened
                 plane += spike.repeat(self.scale, 0).repeat(self.scale, 1)[kept]

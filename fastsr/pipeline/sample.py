@@ -13,7 +13,7 @@ from fastsr.imaging.tiles import Box
 from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.pixels import noise
-from fastsr.pixels.levels import EIGHT_BITS, Levels
+from fastsr.pixels.levels import EIGHT_BITS, Levels, opaque_value
 from fastsr.pixels.planes import channel_planes, luma, read, unknown
 from fastsr.pixels.probes import Probe, find_content, take_probes
 from fastsr.pixels.raster import Layout, Raster
@@ -50,6 +50,13 @@ class Sample:
         """The channels that are restored together."""
         ends = itertools.accumulate(self.layout.groups(len(self.levels)), initial=0)
         return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+    @property
+    def opacity(self) -> Levels | None:
+        """The range of the alpha channel, if there is one."""
+        if not self.layout.alpha:
+            return None
+        return Levels.of_opacity(opaque_value(np.concatenate([probe.window[..., -1].ravel() for probe in self.probes])))
 
     def read(self, box: Box) -> list[np.ndarray]:
         """The intensities of any window."""

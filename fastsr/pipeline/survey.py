@@ -16,14 +16,13 @@ from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation, joined
 from fastsr.imaging.geometry import centroid
 from fastsr.imaging.tiles import Box
 from fastsr.options import Options
+from fastsr.pipeline.output import Output, check_nodata_fits
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.sample import Sample
 from fastsr.pipeline.tile_size import fastest_tile
 from fastsr.pipeline.varying import VaryingRestorer
-from fastsr.pixels.levels import Levels, opaque_value
 from fastsr.pixels.noise import Statistics, without_spikes
-from fastsr.pixels.probes import Probe
 from fastsr.pixels.raster import Layout, Raster
 from fastsr.progress import Progress, report
 
@@ -44,14 +43,16 @@ def survey(
     What `find_degradations` `found` in one plane of a stack can serve the others.
     """
     sample = _sample(raster, layout, options)
+    output = Output.of(sample, options.dtype)
     statistics = [sample.statistics(group, options) for group in sample.groups]
     found = found or _degradations(sample, options, progress, statistics)
     levels = [sample.levels[group.start] for group in sample.groups]
     restorers = []
     for index, (group, measured, level) in enumerate(zip(sample.groups, statistics, levels, strict=True)):
         own = found[index % len(found)]
+        colour = group.stop - group.start == 3
         kind = VaryingRestorer if own.field else Restorer
-        restorers.append(kind.of(options, own, measured, level, group.stop - group.start == 3))
+        restorers.append(kind.of(options, own, measured, level, output.levels[group.start], colour))
     halo = max(restorer.halo for restorer in restorers)
     noises = [measured.noise * level.span for measured, level in zip(statistics, levels, strict=True)]
     noise = float(np.mean(noises[: 1 if layout.channels == "rgb" else None]))
@@ -68,7 +69,8 @@ def survey(
         levels=sample.levels,
         backgrounds=sample.backgrounds,
         restorers=tuple(restorers),
-        opacity=_opacity(sample.probes) if layout.alpha else None,
+        opacity=sample.opacity,
+        output=output,
         content=sample.content,
         focus=sample.probes[0].box if options.region is None else _region(raster, options.region),
         halo=halo,
@@ -88,6 +90,7 @@ def find_degradations(
 
 def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
     """The sample, after the checks of the options that need the image."""
+    check_nodata_fits(layout.nodata, options.dtype)
     if options.region is not None:
         _region(raster, options.region)
     if options.model is not None:
@@ -168,8 +171,3 @@ def _region(raster: Raster, region: Sequence[int]) -> Box:
     if top + height > raster.shape[0] or left + width > raster.shape[1]:
         raise ValueError(f"region {tuple(region)} reaches outside the {raster.shape[0]} × {raster.shape[1]} image")
     return slice(top, top + height), slice(left, left + width)
-
-
-def _opacity(probes: list[Probe]) -> Levels:
-    values = np.concatenate([probe.window[..., -1].ravel() for probe in probes])
-    return Levels(0.0, opaque_value(values), 0.0, opaque_value(values))

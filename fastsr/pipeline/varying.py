@@ -37,7 +37,7 @@ class VaryingRestorer:
 
     @classmethod
     def of(
-        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, colour: bool
+        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, stored: Levels, colour: bool
     ) -> VaryingRestorer:
         field, scale = found.field, options.scale
         assert field is not None
@@ -49,7 +49,7 @@ class VaryingRestorer:
 
         def restorer(at: int) -> Restorer:
             own = found._with(blur=kernels[at], loss=float(field.losses[grid[at].index]))
-            return Restorer.of(options, own, replace(measured, contrast=float(contrasts[at])), level, colour)
+            return Restorer.of(options, own, replace(measured, contrast=float(contrasts[at])), level, stored, colour)
 
         # A node's share falls to nothing at the edge of its support, so it needs little context there.
         windows = (

@@ -54,15 +54,15 @@ class View:
     def large_shape(self, size: tuple[int, int]) -> tuple[int, ...]:
         return self.as_given(np.broadcast_to(0, (*size, self.raster.shape[2]))).shape
 
-    def check_out(self, out: Any, size: tuple[int, int]) -> None:
+    def check_out(self, out: Any, size: tuple[int, int], dtype: Any) -> None:
         """Raise unless the result can be written into `out`."""
         if self.lazy:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}")
-        shape = self.large_shape(size)
-        if out.shape != shape or out.dtype != self.raster.dtype:
-            raise ValueError(f"out must be {self.raster.dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
+        shape, dtype = self.large_shape(size), np.dtype(dtype or self.raster.dtype)
+        if out.shape != shape or out.dtype != dtype:
+            raise ValueError(f"out must be {dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:
             raise ValueError("out is read-only")
         if np.may_share_memory(out, self.raster):

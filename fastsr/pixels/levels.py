@@ -39,6 +39,10 @@ class Levels:
         step = min(float(gaps.min(initial=np.inf)), max(span / 255, float(sample.dtype.kind in "iu"))) / span
         return cls(offset, span, float(low), float(high), step)
 
+    @classmethod
+    def of_opacity(cls, opaque: float) -> Levels:
+        return cls(0.0, opaque, 0.0, opaque)
+
     @property
     def white(self) -> float | None:
         """The intensity at which a camera would have clipped, if the range has a customary top."""
@@ -59,13 +63,13 @@ class Levels:
 
     def holds(self, stored: np.ndarray) -> bool:
         """Whether all these values are within the range."""
-        if stored.dtype.kind != "f" and (self.low, self.high) == _dtype_range(stored.dtype):
+        if stored.dtype.kind != "f" and (self.low, self.high) == dtype_range(stored.dtype):
             return True
         return self.low <= float(stored.min()) <= float(stored.max()) <= self.high
 
     def store(self, out: np.ndarray, channel: int, plane: np.ndarray, *, clip: bool = True) -> None:
         """Write `plane` into one channel of `out`. Without `clip`, only the dtype's range holds."""
-        least, most = _dtype_range(out.dtype)
+        least, most = dtype_range(out.dtype)
         low, high = (max(self.low, least), min(self.high, most)) if clip else (least, most)
         precision = np.float32 if out.dtype.itemsize < 4 else np.float64
         numbers = np.array([self.span, self.offset, low, high, out.dtype.kind != "f"], precision)
@@ -75,7 +79,7 @@ class Levels:
 def opaque_value(alpha: np.ndarray) -> float:
     """The value that means full opacity, in an alpha channel like this."""
     if alpha.dtype.kind != "f":
-        return _dtype_range(alpha.dtype)[1]
+        return dtype_range(alpha.dtype)[1]
     most = float(alpha.max(where=np.isfinite(alpha), initial=0))
     return next((usual for usual in (1.0, 255.0, 65535.0) if most <= usual), most)
 
@@ -85,7 +89,8 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype({"b1": "u1", "f2": "f4"}.get(dtype.str[1:], dtype.str[1:]))
 
 
-def _dtype_range(dtype: np.dtype) -> tuple[float, float]:
+def dtype_range(dtype: np.dtype) -> tuple[float, float]:
+    """The least and the greatest finite value, as floats that the type can hold."""
     if dtype.kind == "b":
         return 0.0, 1.0
     info = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
@@ -95,7 +100,7 @@ def _dtype_range(dtype: np.dtype) -> tuple[float, float]:
 
 def _usual_range(dtype: np.dtype, least: float, most: float) -> tuple[float, float]:
     """The customary range that the data lies in: [0, 1] or [0, 255] for floats, 12 bits within 16, or the dtype's."""
-    low, high = _dtype_range(dtype)
+    low, high = dtype_range(dtype)
     if least < 0:
         return low, high
     if dtype.kind == "f":

@@ -27,11 +27,14 @@ class Bounds:
     slack: float
 
     @classmethod
-    def of(cls, level: Levels, measured: Statistics) -> Bounds | None:
-        """A picture of 8 bits is for display, and is simply clipped. Deeper data is there to be measured."""
+    def of(cls, level: Levels, stored: Levels, measured: Statistics) -> Bounds | None:
+        """A picture of 8 bits is for display, and is simply clipped. Deeper data is there to be measured.
+
+        `level` is the range of the input. That of the result, `stored`, may have more room.
+        """
         if measured.ground is None and (level.step > EIGHT_BITS or (level.white is None and level.low < 0)):
             return None
-        low, high = ((bound - level.offset) / level.span for bound in (level.low, level.high))
+        low, high = ((bound - level.offset) / level.span for bound in (level.low, max(level.high, stored.high)))
         return cls(low, high if level.step <= EIGHT_BITS else math.inf, measured.ground, measured.noise)
 
     @property

@@ -10,11 +10,15 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fastsr.io.metadata import colour, exif, sizes, xmp
 from fastsr.io.metadata.record import Metadata, listed
 from fastsr.io.metadata.zoom import Zoom
 from fastsr.io.png import chunks
 from fastsr.io.views import is_sideways
+
+_IMAGEJ_DTYPES = ("uint8", "uint16", "int16", "float32", "float64")  # those that ImageJ reads
 
 # What a warning calls each field. A function may find that the field says nothing that a reader would not assume.
 NAMES: dict[str, str | Callable[[Metadata], object]] = {
@@ -94,6 +98,24 @@ def _corrections(metadata: Metadata) -> dict[str, Callable[[Any, Zoom], tuple[An
 
         corrections.update(attributes=attributes.enlarged)
     return corrections
+
+
+def retyped(metadata: Metadata, given: np.dtype, chosen: np.dtype) -> Metadata:
+    """`metadata` for an output whose dtype the caller chose. Its values may use all of that type."""
+    if chosen.name != given.name:
+        untrue = [name for name in metadata.png_chunks if name in chunks.OF_SAMPLES]
+        kept = {name: body for name, body in metadata.png_chunks.items() if name not in untrue}
+        metadata = replace(metadata, png_chunks=kept).losing(map(chunks.name_of, untrue))
+        if metadata.colour_table is not None:  # it has an entry for each value
+            metadata = replace(metadata, colour_table=None).losing(["colour table"])
+        if metadata.imagej and chosen.name not in _IMAGEJ_DTYPES:
+            metadata = replace(metadata, imagej=None).losing([str(NAMES["imagej"])])
+    if metadata.ome:
+        from fastsr.io.tiff import ome
+
+        document = ome.retyped(metadata.ome, chosen)
+        metadata = replace(metadata, ome=document).losing([] if document else [str(NAMES["ome"])])
+    return metadata
 
 
 def turned(metadata: Metadata, orientation: int, stored: tuple[int, ...]) -> Metadata:

@@ -119,7 +119,7 @@ def _metadata(found: dict[bytes, memoryview], header: dict[bytes, memoryview]) -
 
 def encode_jpeg2000(pixels: np.ndarray, metadata: Metadata, target: Target) -> bytes:
     """A JP2 file or a bare codestream, which is lossless unless it has a quality."""
-    (rows, cols, channels), limits, quality = pixels.shape, target.source.layout.limits, target.quality
+    (rows, cols, channels), limits, quality = pixels.shape, target.limits, target.quality
     bits = 8 * pixels.itemsize
     if limits and pixels.dtype == target.dtype:
         bits = max(int(limits[1]), int(pixels.max())).bit_length()

@@ -39,8 +39,8 @@ def page_entries(target: Target, metadata: Metadata) -> dict[int, Entry]:
     }
     if channels > colours:
         entries[Base.ExtraSamples] = entry(SHORT, [0] * (channels - colours - 1) + [_STRAIGHT_ALPHA * target.alpha])
-    if source.layout.limits and target.dtype == "u2":
-        entries[Base.MaxSampleValue] = entry(SHORT, [source.layout.limits[1]] * channels)
+    if target.limits and target.dtype == "u2":
+        entries[Base.MaxSampleValue] = entry(SHORT, [target.limits[1]] * channels)
     if metadata.colour_table is not None:
         entries[Base.ColorMap] = entry(SHORT, metadata.colour_table)
     if metadata.icc:

@@ -17,6 +17,8 @@ from fastsr.io.metadata.record import Metadata, Steps
 from fastsr.io.metadata.zoom import Zoom
 
 _STORAGE = ("TiffData", "BinData", "MetadataOnly")
+_TYPES = {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)}
+_TYPES |= {"float32": "float", "float64": "double"}
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _PLACES = {"X": "PositionX", "Y": "PositionY", "Z": "PositionZ", "T": "DeltaT"}
 
@@ -93,6 +95,17 @@ def enlarged(xml: str, zoom: Zoom) -> tuple[str, list[str]]:
         if pixels.get("Type") == "bit":
             pixels.set("Type", "uint8")
     return _serialised(root), []
+
+
+def retyped(xml: str, dtype: Any) -> str | None:
+    """The document for pixels of another type, or None if OME has no such type."""
+    if dtype.name not in _TYPES:
+        return None
+    root = ElementTree.fromstring(xml)
+    for pixels in root.findall("{*}Image/{*}Pixels"):
+        pixels.set("Type", _TYPES[dtype.name])
+        pixels.attrib.pop("SignificantBits", None)
+    return _serialised(root)
 
 
 def describe(

@@ -32,6 +32,7 @@ class ZarrTarget:
 
     source: Source
     zoom: Zoom
+    dtype: np.dtype
     dimensions: tuple[int | str, ...]
     names: tuple[str | None, ...] | None
     multiscale: Multiscale | None = None
@@ -80,12 +81,12 @@ class ZarrTarget:
 
     @property
     def _dtype(self) -> np.dtype:
-        return np.dtype(self.source.planes[0].dtype).newbyteorder("<")
+        return self.dtype.newbyteorder("<")
 
     @property
     def _fill_value(self) -> float | None:
         """In Zarr 2, xarray takes this value for missing, so it can't be one that the image may have."""
-        if (nodata := _nodata(self.source)) is not None:
+        if (nodata := _nodata(self.source, self.dtype)) is not None:
             return self._dtype.type(nodata).item()
         if self.zarr_format == 2 and attrs.DIMENSIONS in self.attributes:
             return math.nan if self._dtype.kind == "f" else None
@@ -100,14 +101,14 @@ class ZarrTarget:
 
 
 def choose_target(
-    path: Path, source: Source, size: tuple[int, int], windows: Sequence[tuple[float, float]]
+    path: Path, source: Source, size: tuple[int, int], windows: Sequence[tuple[float, float]], dtype: np.dtype
 ) -> ZarrTarget:
     """A Zarr input keeps its form. Any input becomes OME-Zarr if it has pixel sizes, or if `path` ends in .ome.zarr.
 
     `size` is the output's rows and columns. `windows` has the darkest and brightest value to show in each channel.
     """
     zoom, named = Zoom.between(source.planes[0].shape, size), is_named_ome(path)
-    target = _like_input(source, zoom) if source.kind == "Zarr" else _plain(source, zoom)
+    target = _like_input(source, zoom, dtype) if source.kind == "Zarr" else _plain(source, zoom, dtype)
     given = sizes.with_spacing(source.metadata) if named else source.metadata
     held = ["attributes", *(("spacing", "origin", *_IN_MULTISCALE) if target.multiscale else ())]
     if not target.multiscale and (named or given.spacing):
@@ -127,26 +128,28 @@ def choose_target(
     if source.mask_is_alpha:
         notes.append("as Zarr, its mask becomes its last channel")
     for_xarray = target.zarr_format == 3 and bool(target.names) and not target.multiscale
-    marks = attrs.marking(target.attributes, _nodata(source), source.planes[0].dtype, for_xarray=for_xarray)
+    marks = attrs.marking(target.attributes, _nodata(source, dtype), dtype, for_xarray=for_xarray)
     return replace(target, attributes={**target.attributes, **metadata.attributes, **marks}, notes=notes)
 
 
-def _nodata(source: Source) -> float | None:
+def _nodata(source: Source, dtype: np.dtype) -> float | None:
     nodata = source.layout.nodata
-    return nodata if nodata is not None and attrs.holds(source.planes[0].dtype, nodata) else None
+    return nodata if nodata is not None and attrs.holds(dtype, nodata) else None
 
 
-def _like_input(source: Source, zoom: Zoom) -> ZarrTarget:
+def _like_input(source: Source, zoom: Zoom, dtype: np.dtype) -> ZarrTarget:
     """With only those of its attributes that say how it is stored."""
     image, stack_axes = find_image(source.path), iter(range(len(source.stack)))
     dimensions = tuple(letter if letter in "YXS" else next(stack_axes) for letter in image.letters)
     storage = {name: value for name, value in image.array.attrs.items() if name in (attrs.DIMENSIONS, *attrs.MARKS)}
+    if dtype.name != image.array.dtype.name:
+        storage.pop(attrs.FILL, None)  # it is spelled for its type, and is made anew
     return ZarrTarget(
-        source, zoom, dimensions, image.names, image.multiscale, storage, image.array.metadata.zarr_format
+        source, zoom, dtype, dimensions, image.names, image.multiscale, storage, image.array.metadata.zarr_format
     )
 
 
-def _plain(source: Source, zoom: Zoom) -> ZarrTarget:
+def _plain(source: Source, zoom: Zoom, dtype: np.dtype) -> ZarrTarget:
     """The axes in the file's own order."""
     channels, layout = source.planes[0].shape[2], source.layout
     plane = "YX" if channels == 1 else "SYX" if source.planar else "YXS"
@@ -154,7 +157,7 @@ def _plain(source: Source, zoom: Zoom) -> ZarrTarget:
     if layout.channels == "rgb" and channels == 3 + layout.alpha:
         names["S"] = "rgba"[:channels]
     stacked = (letter.lower() if letter in "TCZ" else f"dim_{axis}" for axis, letter in enumerate(source.axes))
-    return ZarrTarget(source, zoom, (*range(len(source.stack)), *plane), (*stacked, *map(names.get, plane)))
+    return ZarrTarget(source, zoom, dtype, (*range(len(source.stack)), *plane), (*stacked, *map(names.get, plane)))
 
 
 def _as_ome(

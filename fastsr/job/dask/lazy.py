@@ -31,7 +31,8 @@ def enlarge_lazily(array: Any, recipe: Recipe, grid: Grid) -> Any:
     side = grid.square(recipe.tile)
     sides = [[min(side, n - at) for at in range(0, n, side)] for n in grid.large]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
-    return dask.array.Array(layers, name, (*map(tuple, sides), array.chunks[2]), meta=np.empty((0, 0, 0), recipe.dtype))
+    meta = np.empty((0, 0, 0), recipe.output.dtype)
+    return dask.array.Array(layers, name, (*map(tuple, sides), array.chunks[2]), meta=meta)
 
 
 def _cuts(edges: Sequence[int], span: slice) -> dict[int, slice]:

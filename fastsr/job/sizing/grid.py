@@ -86,7 +86,7 @@ class Piece:
     tile: Tile
 
     def enlarge(self, recipe: Recipe, window: np.ndarray) -> np.ndarray:
-        """Its pixels, as (rows, cols, channels) in the input's dtype, from `raster[tile.window]`."""
+        """Its pixels, as (rows, cols, channels), from `raster[tile.window]`."""
         solved = recipe.enlarge(window, self.tile)
         return resample_stored(solved, *self.taps, recipe, self.tile) if self.grid.resampled else solved
 

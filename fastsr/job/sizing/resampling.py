@@ -91,7 +91,7 @@ def _gaps(solved: np.ndarray, recipe: Recipe, tile: Tile) -> np.ndarray:
 
 def _stored(values: np.ndarray, known: np.ndarray, recipe: Recipe) -> np.ndarray:
     """`values` in the dtype of `known`, and within each channel's range, or as far beyond it as `known` goes."""
-    levels = [*recipe.levels, *filter(None, [recipe.opacity])]
+    levels = [*recipe.output.levels, *filter(None, [recipe.output.opacity])]
     ranges = [(level.low, level.high) for level in levels]
     if len(set(ranges)) == 1 and levels[0].holds(known):  # as in a photo; NumPy is slow along a short last axis
         np.clip(values, *ranges[0], out=values)

@@ -39,7 +39,7 @@ class Budget:
         def each(side: int) -> int:
             side = min(side, max(rows, cols))
             # A thread has up to two compressed tiles waiting to be written.
-            value_bytes = 2 * recipe.dtype.itemsize + RESAMPLING_BYTES * self.grid.resampled
+            value_bytes = 2 * recipe.output.dtype.itemsize + RESAMPLING_BYTES * self.grid.resampled
             return recipe.working_bytes(side) + channels * value_bytes * (side * self.grid.scale) ** 2
 
         def fitting(side: int) -> int:

@@ -46,7 +46,7 @@ def upscale_zarr(
     """Write the enlarged image in tiles of this side. A resumed job keeps its own side."""
     from fastsr.io.zarr.target import choose_target
 
-    target = choose_target(destination, plan.source, plan.grid.large, _windows(plan))
+    target = choose_target(destination, plan.source, plan.grid.large, _windows(plan), plan.widest.output.dtype)
     for note in target.notes:
         warnings.warn(note, FastsrWarning, stacklevel=2)
     with staging(destination) as stage:
@@ -103,4 +103,5 @@ def _windows(plan: Plan) -> list[tuple[float, float]]:
     """The range of the data in each channel."""
     recipes = [channel.recipe for channel in plan.channels]
     spans = [(level.offset, level.offset + level.span) for recipe in recipes for level in recipe.levels]
-    return spans + [(0.0, recipe.opacity.high) for recipe in recipes[:1] if recipe.opacity]
+    opacity = recipes[0].output.opacity
+    return [*spans, (0.0, opacity.high)] if opacity else spans
