@@ -28,8 +28,8 @@ def reconstruct(image, method="tv", threads=2, **options):
 
 
 def tv_recipe(image):
-    given = view(image, None, None, None)
-    return survey(given.raster, given.layout, Options(2, fastsr.Degradation(KERNEL, 2), method="tv"))
+    given = view(image)
+    return survey(given.planes[0], given.layout, Options(2, fastsr.Degradation(KERNEL, 2), method="tv"))
 
 
 def tv_problem(image):

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,14 +12,14 @@ import numpy as np
 from fastsr.checks import check_threads
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
-from fastsr.job.sizing.grid import Grid, Piece
+from fastsr.job.array import enlarge_array
+from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan, find_degradation
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
-from fastsr.pipeline.recipe import Recipe
-from fastsr.pixels.arrays import View, view
+from fastsr.pixels.arrays import view
 from fastsr.presets import PaperPreset, RobustPreset
-from fastsr.progress import Progress, check_progress, report
+from fastsr.progress import Progress, check_progress
 from fastsr_loops import runtime
 
 
@@ -71,6 +69,7 @@ def super_resolve(
     region: tuple[int, int, int, int] | None = None,
     blur: str = "auto",
     tone: str = "auto",
+    axes: str | None = None,
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -84,8 +83,8 @@ def super_resolve(
 
     Parameters
     ----------
-    image : array, memory map, Dask array or Pillow image
-        Of shape (rows, cols) or (rows, cols, channels), and any real dtype. It is never modified.
+    image : array, memory map, xarray, Dask array or Pillow image
+        Of shape (rows, cols) or (rows, cols, channels), or as `axes` says, and any real dtype. It is never modified.
     scale : float
         From 1 to 8. Scale 1 deblurs. The output's sides are rounded to whole pixels.
     size : (rows, cols), optional
@@ -115,8 +114,11 @@ def super_resolve(
         Whether one kernel serves the whole frame. "auto" uses a field of kernels where that is clearly better.
     tone : {"auto", "linear", "srgb"}
         How the stored values relate to light. With "auto", a bare kernel acts on the stored values.
+    axes : str, optional
+        A letter for each axis, as in "TYX" or "ZCYX": Y for rows, X for columns, C for channels, and any other for a
+        stack. Its planes are enlarged one by one, and share their blur. By default, an xarray's dimension names.
     channel_axis : int, optional
-        Where the channels are, if not last.
+        Where the channels are, if not last, in an image without `axes`.
     channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
         What the channels are. By default 2 are grey and alpha, 3 are RGB, 4 are RGBA, and any other number are bands.
         A last channel that does not look like opacity is a band. Bands share a kernel; "separate" gives each
@@ -138,7 +140,8 @@ def super_resolve(
     Warns
     -----
     FastsrWarning
-        If the blur was probably missed, or the image says too little about it, or a given kernel is far off centre.
+        If the blur was probably missed, or the image says too little about it, or a given kernel is far off centre;
+        if the axes were guessed, and may be wrong; or if the values don't suit an integer `dtype`.
 
     References
     ----------
@@ -165,6 +168,7 @@ def estimate_kernel(
     noise: float | None = None,
     region: tuple[int, int, int, int] | None = None,
     tone: str = "auto",
+    axes: str | None = None,
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -183,8 +187,8 @@ def estimate_kernel(
         Sizing(scale, size),
         check_progress(progress),
     )
-    given = view(image, channel_axis, channels, nodata)
-    grid = Grid.of(given.raster.shape, sizing)
+    given = view(image, axes, channel_axis, channels, nodata)
+    grid = Grid.of(given.planes[0].shape, sizing)
     with runtime.threads(check_threads(threads)):
         return find_degradation(given, options, grid, progress).kernel
 
@@ -201,6 +205,7 @@ def reconstruct(
     strength: float = 1.0,
     exponent: float = 2 / 3,
     tone: str = "auto",
+    axes: str | None = None,
     channel_axis: int | None = None,
     channels: str | None = None,
     nodata: float | None = None,
@@ -225,30 +230,12 @@ def reconstruct(
 def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     options, out, progress = Options.among(arguments), arguments["out"], check_progress(arguments["progress"])
     sizing = Sizing(arguments["scale"], arguments["size"])
-    given = view(arguments["image"], arguments["channel_axis"], options.channels, options.nodata)
-    grid = Grid.of(given.raster.shape, sizing)
+    given = view(arguments["image"], arguments["axes"], arguments["channel_axis"], options.channels, options.nodata)
+    grid = Grid.of(given.planes[0].shape, sizing)
     if out is not None:
         given.check_out(out, grid.large, options.dtype)
     with runtime.threads(check_threads(arguments["threads"])):
         plan = Plan.settle(given, options, grid, progress)
-        large = _enlarge(given, plan.recipe(0), grid, out, progress)
+        large = enlarge_array(given, plan.recipe, grid, plan.widest.tile, plan.widest.output.dtype, out, progress)
     found = plan.degradation
     return Result(large, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)
-
-
-def _enlarge(given: View, recipe: Recipe, grid: Grid, out: np.ndarray | None, progress: Progress | None) -> Any:
-    if given.lazy:
-        from fastsr.job.dask.lazy import enlarge_lazily
-
-        return given.as_given(enlarge_lazily(given.raster, recipe, grid))
-    out = np.empty(given.large_shape(grid.large), recipe.output.dtype) if out is None else out
-    large, total = given.as_raster(out), math.prod(grid.counts(recipe.tile))
-
-    def solve(piece: Piece) -> None:
-        large[piece.target] = piece.enlarge(recipe, given.raster[piece.tile.window])
-
-    report(progress, "tiles", 0, total)
-    with closing(runtime.ordered_map(solve, grid.pieces(recipe.tile, recipe.halo))) as solved:
-        for done, _ in enumerate(solved, 1):
-            report(progress, "tiles", done, total)
-    return out

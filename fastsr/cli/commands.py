@@ -109,11 +109,11 @@ def _estimate(arguments: Namespace, console: Console) -> int:
 def _demo(arguments: Namespace, console: Console) -> int:
     from fastsr.data import demo_photo
 
-    photo, output = view(demo_photo(), None, None, None), Path(arguments.output or "fastsr-demo.png")
+    photo, output = view(demo_photo()), Path(arguments.output or "fastsr-demo.png")
     overwrite = arguments.overwrite or arguments.output is None  # the default name is the demo's own
     with runtime.threads(check_threads(arguments.threads)), Outcome(console, "the demo's photo", output) as outcome:
         check_report_destination(output, overwrite=overwrite)
-        source, grid = Source(output, [photo.raster], photo.layout), Grid.of(photo.raster.shape, Sizing(DEMO_SCALE))
+        source, grid = Source(output, photo.planes, photo.layout), Grid.of(photo.planes[0].shape, Sizing(DEMO_SCALE))
         write_report(output, Plan.settle(source, Options(grid.scale), grid, console.progress), overwrite=overwrite)
         outcome.done("bicubic, the result and the kernel, side by side")
     return outcome.status

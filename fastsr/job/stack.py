@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from fastsr.checks import check_kernel_count
 from fastsr.imaging.degradation import Degradation, joined
-from fastsr.job.sizing.grid import Grid
+from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.job.sizing.regridding import output_degradation, solver_options
 from fastsr.options import Options
 from fastsr.pipeline.recipe import Recipe
@@ -19,11 +20,13 @@ from fastsr.pipeline.survey import find_degradations, survey
 from fastsr.pixels.probes import take_probes
 from fastsr.pixels.raster import Stack
 from fastsr.progress import Progress
+from fastsr_loops.runtime import ordered_map
 
 COMPARED_PLANES = 9
 COMPARED_SIDE = 128
 
 Image = TypeVar("Image", bound=Stack)
+Task = tuple[int, Recipe, Piece]  # a plane's index, its recipe, and one of its pieces
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,13 @@ class Plan(Generic[Image]):
     @property
     def noise(self) -> float:
         return float(np.mean([channel.recipe.noise for channel in self.channels]))
+
+
+def tasks(recipe_of: Callable[[int], Recipe], planes: int, grid: Grid, tile: int) -> Iterator[Task]:
+    """Every piece of every plane. A plane is surveyed shortly before its first piece is wanted."""
+    with closing(ordered_map(recipe_of, range(planes))) as recipes:
+        for plane, recipe in enumerate(recipes):
+            yield from ((plane, recipe, piece) for piece in grid.pieces(tile, recipe.halo))
 
 
 def find_degradation(source: Stack, options: Options, grid: Grid, progress: Progress | None) -> Degradation:

@@ -1,8 +1,8 @@
-"""Images as callers have them in memory, seen as rasters, and results given back in the same form."""
+"""Images as callers have them in memory, seen as stacks of rasters, and results given back in the same form."""
 
 from __future__ import annotations
 
-import numbers
+import functools
 import os
 import sys
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastsr.pixels.axes import guessed_letters, named_letters, stated_letters, with_channels_placed
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.pixels.raster import Layout, Raster
 
@@ -20,39 +21,53 @@ LAYOUTS = {
     "bands": Layout("bands"),
     "separate": Layout("separate"),
 }
-MOST_LIKELY_BANDS = 16  # a last axis longer than this is more likely columns, unless it is said to be channels
 _BY_COUNT = {2: "grey-alpha", 3: "rgb", 4: "rgba"}
 _COUNTS = {name: count for count, name in _BY_COUNT.items()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class View:
-    """`raster` is the caller's image with its channels last. `axis` is where they were, or None if it had none."""
+    """The caller's `array`, with a letter for each of its axes. It is a `Stack`, and copies nothing."""
 
-    raster: Any
+    array: Any
+    letters: str
     layout: Layout
-    axis: int | None
-    stack: tuple[int, ...] = ()
-    axes: str = ""
 
-    @property
-    def planes(self) -> list[Raster]:
-        return [self.raster]
+    @functools.cached_property
+    def axes(self) -> str:
+        return "".join(letter for letter in self.letters if letter not in "YXS")
+
+    @functools.cached_property
+    def stack(self) -> tuple[int, ...]:
+        return tuple(self.array.shape[axis] for axis in self._order[: len(self.axes)])
+
+    @functools.cached_property
+    def planes(self) -> list[Any]:
+        return self.planes_of(self.array)
 
     @property
     def lazy(self) -> bool:
-        return _is_dask(self.raster)
+        return _is_dask(self.array)
 
-    def as_given(self, raster: Any) -> Any:
-        """An array of (rows, cols, channels), with its axes arranged as the caller's were."""
-        return raster[..., 0] if self.axis is None else np.moveaxis(raster, -1, self.axis)
+    @functools.cached_property
+    def _order(self) -> list[int]:
+        """The array's axes as the solvers want them: the stack's, rows, columns, and any channels."""
+        return sorted(range(len(self.letters)), key=lambda axis: "YXS".find(self.letters[axis]))
 
-    def as_raster(self, array: np.ndarray) -> np.ndarray:
-        """Undo `as_given`, without a copy."""
-        return array[..., None] if self.axis is None else np.moveaxis(array, self.axis, -1)
+    def planes_of(self, array: Any) -> list[Any]:
+        """Each plane of an array with these axes, as a view of (rows, cols, channels)."""
+        arranged = array.transpose(self._order)
+        arranged = arranged if "S" in self.letters else arranged[..., None]
+        return [arranged[index] for index in np.ndindex(self.stack)] if self.stack else [arranged]
+
+    def as_given(self, arranged: Any) -> Any:
+        """An array of (*stack, rows, cols, channels), with its axes as the caller's were."""
+        arranged = arranged if "S" in self.letters else arranged[..., 0]
+        return arranged.transpose(np.argsort(self._order).tolist())
 
     def large_shape(self, size: tuple[int, int]) -> tuple[int, ...]:
-        return self.as_given(np.broadcast_to(0, (*size, self.raster.shape[2]))).shape
+        sides = {"Y": size[0], "X": size[1]}
+        return tuple(sides.get(letter, side) for letter, side in zip(self.letters, self.array.shape, strict=True))
 
     def check_out(self, out: Any, size: tuple[int, int], dtype: Any) -> None:
         """Raise unless the result can be written into `out`."""
@@ -60,17 +75,40 @@ class View:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}")
-        shape, dtype = self.large_shape(size), np.dtype(dtype or self.raster.dtype)
+        shape, dtype = self.large_shape(size), np.dtype(dtype or self.array.dtype)
         if out.shape != shape or out.dtype != dtype:
             raise ValueError(f"out must be {dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:
             raise ValueError("out is read-only")
-        if np.may_share_memory(out, self.raster):
+        if np.may_share_memory(out, self.array):
             raise ValueError("out overlaps the image")
 
 
-def view(image: Any, channel_axis: int | None, channels: str | None, nodata: float | None) -> View:
+def view(
+    image: Any,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    channels: str | None = None,
+    nodata: float | None = None,
+) -> View:
     """Check an image and the arguments that describe it. Nothing is copied that need not be."""
+    named, array = letters_of_xarray(image), as_array(image)
+    if axes is not None and channel_axis is not None:
+        raise TypeError("give either axes or channel_axis, not both")
+    if axes is not None:
+        named = stated_letters(axes, array.shape)
+    if named is not None and channel_axis is None:
+        letters = with_channels_placed(named, channels)
+    else:
+        letters, named = guessed_letters(array.shape, channel_axis), None
+    plane = View(array, letters, Layout()).planes[0]
+    if named is not None and channels is None and not letters.endswith("S") and plane.shape[2] != 3:
+        channels = "bands"  # alpha is seldom stored as a plane of its own, and a stain's zeros would pass for it
+    return View(array, letters, guess_layout(plane, channels, nodata))
+
+
+def as_array(image: Any) -> Any:
+    """An image as a NumPy or Dask array of real numbers."""
     if "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image):
         image = _from_pillow(image)
     elif isinstance(image, np.ma.MaskedArray):
@@ -81,14 +119,19 @@ def view(image: Any, channel_axis: int | None, channels: str | None, nodata: flo
         image = np.asarray(image)
     if image.dtype.kind not in "buif" or image.dtype.itemsize > 8:
         raise TypeError(f"the image must hold real numbers of at most 64 bits, not {image.dtype}")
-    if image.ndim not in (2, 3) or not all(side > 0 for side in image.shape):
-        raise ValueError(f"the image must be (rows, cols) or (rows, cols, channels), not of shape {image.shape}")
-    axis = _channel_axis(channel_axis, image.ndim)
-    raster = image[..., None] if axis is None else np.moveaxis(image, axis, -1)
-    count = raster.shape[2]
-    if channel_axis is None and count > MOST_LIKELY_BANDS and raster.shape[0] <= 4:
-        raise ValueError(f"an image of shape {image.shape} may have its channels first: give channel_axis")
-    return View(raster, guess_layout(raster, channels, nodata), axis)
+    if not all(side > 0 for side in image.shape):
+        raise ValueError(f"the image must have pixels, and its shape is {image.shape}")
+    return image
+
+
+def letters_of_xarray(image: Any) -> str | None:
+    """What an xarray's dimension names say, if anything. A last one of an unknown name is channels."""
+    if "xarray" not in sys.modules or not isinstance(image, sys.modules["xarray"].DataArray):
+        return None
+    letters = named_letters(image.dims)
+    if letters is not None and letters.endswith("Q") and not {"C", "S"} & {*letters}:
+        return letters[:-1] + "S"
+    return letters
 
 
 def guess_layout(raster: Raster, channels: str | None, nodata: float | None) -> Layout:
@@ -104,16 +147,6 @@ def choose_layout(count: int, channels: str | None, nodata: float | None) -> Lay
         raise ValueError(f"channels={channels!r} needs {_COUNTS[channels]} channels, and the image has {count}")
     layout = LAYOUTS[channels]
     return Layout(layout.channels, layout.alpha, None if nodata is None else float(nodata))
-
-
-def _channel_axis(axis: Any, dimensions: int) -> int | None:
-    if axis is None:
-        return None if dimensions == 2 else 2
-    if isinstance(axis, bool) or not isinstance(axis, numbers.Integral):
-        raise TypeError(f"channel_axis must be a whole number, not {axis!r}")
-    if dimensions == 2 or not -3 <= int(axis) < 3:
-        raise ValueError(f"channel_axis {axis} is not a channel axis of an image with {dimensions} dimensions")
-    return int(axis) % 3
 
 
 def _is_dask(image: Any) -> bool:

@@ -19,6 +19,8 @@ CASES = [
     (TypeError, "upscale_file", [{"image": "photo.png"}]),
     (TypeError, "mask", [{"image": np.ma.masked_less(GREY8, 99)}]),
     (ValueError, "channel_axis", [{"channel_axis": 0}, {"image": COLOUR8, "channel_axis": 3}, {"image": COLOUR8.T}]),
+    (ValueError, "axes", [{"axes": value} for value in ("TYX", "HW", "YY", "Y X", "")] + [{"image": np.ones([3] * 4)}]),
+    (TypeError, "axes", [{"axes": ("Y", "X")}, {"image": COLOUR8, "axes": "YXC", "channel_axis": 2}]),
     (ValueError, "channels", [{"channels": "rgb"}, {"channels": "cmyk"}]),
     (ValueError, "all zero", [{"kernel": 0 * KERNEL}]),
     (ValueError, "NaN", [{"kernel": np.nan * KERNEL}]),

@@ -20,7 +20,7 @@ STEPS = {
     "reconstruct": Step.SOLVE,
 }
 NOT_OPTIONS = {
-    *("image", "source", "destination", "scale", "size", "channel_axis", "out", "threads", "progress"),
+    *("image", "source", "destination", "scale", "size", "axes", "channel_axis", "out", "threads", "progress"),
     *("quality", "max_memory", "save_kernel", "report", "scheduler", "overwrite"),
 }
 

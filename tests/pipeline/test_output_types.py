@@ -18,7 +18,8 @@ STRIPES = (255 * (np.indices((24, 48))[1] // 12 % 2)).astype(np.uint8)
 @pytest.mark.parametrize(("image", "scale"), [(COLOUR8, 2), (GREY8, 1.5)], ids=["colour", "grey"])
 @pytest.mark.parametrize("dtype", ["float32", np.float64, np.dtype("f2")])
 def test_a_float_is_the_usual_result_before_its_rounding(dtype, image, scale):
-    exact, usual = (fastsr.reconstruct(image, KERNEL, scale, dtype=each) for each in (dtype, None))
+    kernel = gaussian(8, (0.7 * scale, 0.5 * scale), 0.5)
+    exact, usual = (fastsr.reconstruct(image, kernel, scale, dtype=each) for each in (dtype, None))
     assert exact.dtype == dtype
     assert (exact % 1 > 0).mean() > 0.8
     assert levels_apart(exact.clip(0, 255), usual) < (0.6 if scale == 2 else 1.3)  # it is rounded twice at 1.5

@@ -13,17 +13,7 @@ from fastsr.io.metadata.record import listed
 from fastsr.io.zarr.attributes import DIMENSIONS
 from fastsr.io.zarr.ome import Multiscale, read_multiscale
 from fastsr.io.zarr.paths import has_zarr_metadata
-from fastsr.pixels.arrays import MOST_LIKELY_BANDS
-
-_NAMES = {
-    "Y": ("y", "row", "rows", "lat", "latitude", "height"),
-    "X": ("x", "col", "cols", "column", "lon", "longitude", "width"),
-    "Z": ("z",),
-    "T": ("t", "time"),
-    "C": ("c", "ch", "channel", "channels"),
-    "S": ("s", "rgb", "rgba", "band", "bands"),
-}
-_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
+from fastsr.pixels.axes import MOST_LIKELY_BANDS, named_letters
 
 
 @dataclass(frozen=True)
@@ -83,8 +73,7 @@ def _only_member(path: Path, group: Any) -> str:
 
 def _plain_letters(shape: tuple[int, ...], names: tuple[str | None, ...] | None) -> str:
     """By name where the names say which are rows and columns. Otherwise a short last axis is channels."""
-    letters = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
-    if letters.count("Y") == letters.count("X") == 1 and letters.count("S") <= 1:
+    if letters := named_letters(names or ()):
         trailing = letters[-1] in "CQ" and "S" not in letters and shape[-1] <= MOST_LIKELY_BANDS
         return letters[:-1] + "S" if trailing else letters
     channels_last = len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(MOST_LIKELY_BANDS, shape[-3] - 1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import dask.array
@@ -15,20 +15,29 @@ from dask.highlevelgraph import HighLevelGraph
 from fastsr.job.shipping import Shipped
 from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.pipeline.recipe import Recipe
+from fastsr.pixels.arrays import View
 from fastsr_loops import runtime
 
 
-def enlarge_lazily(array: Any, recipe: Recipe, grid: Grid) -> Any:
+def enlarge_lazily(given: View, recipes: Iterable[Recipe], grid: Grid, tile: int) -> Any:
+    """The caller's Dask array, enlarged plane by plane."""
+    planes = [_enlarged(plane, recipe, grid, tile) for plane, recipe in zip(given.planes, recipes, strict=True)]
+    for length in reversed(given.stack):
+        planes = [dask.array.stack(planes[first : first + length]) for first in range(0, len(planes), length)]
+    return given.as_given(planes[0])
+
+
+def _enlarged(array: Any, recipe: Recipe, grid: Grid, tile: int) -> Any:
     """`array`, of (rows, cols, channels), enlarged. The tiles are those of a local job, whatever its chunks are."""
     array, shipped = array.rechunk({2: -1}), Shipped(recipe)
     name, graph = f"fastsr-{shipped.token}", {}
     edges = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks[:2]]
-    for cell in np.ndindex(grid.counts(recipe.tile)):
-        piece = grid.piece(cell, recipe.tile, recipe.halo)
+    for cell in np.ndindex(grid.counts(tile)):
+        piece = grid.piece(cell, tile, recipe.halo)
         rows, cols = map(_cuts, edges, piece.tile.window)
         solve = functools.partial(_solve, shipped, piece, list(rows.values()), list(cols.values()))
         graph[name, *cell, 0] = (solve, [[(array.name, y, x, 0) for x in cols] for y in rows])
-    side = grid.square(recipe.tile)
+    side = grid.square(tile)
     sides = [[min(side, n - at) for at in range(0, n, side)] for n in grid.large]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
     meta = np.empty((0, 0, 0), recipe.output.dtype)

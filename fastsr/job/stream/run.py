@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import IO
 
 from fastsr.io.target import Span, Writer
-from fastsr.job.sizing.grid import Piece
-from fastsr.job.stack import Plan
+from fastsr.job.stack import Plan, Task, tasks
 from fastsr.job.stream.blocks import Blocks
 from fastsr.pipeline.recipe import Recipe
 from fastsr.progress import Progress, report
 from fastsr_loops.runtime import ordered_map
 
 FLUSH_BYTES = 16 << 20
-
-_Task = tuple[int, Recipe, Piece]
 
 
 def stream(plan: Plan, tile: int, writer: Writer, file: IO[bytes], progress: Progress | None) -> None:
@@ -27,12 +23,7 @@ def stream(plan: Plan, tile: int, writer: Writer, file: IO[bytes], progress: Pro
     block = writer.block(grid.square(tile))
     blocks = Blocks(grid.large, block, lambda pixels: writer.encode(pixels, block))
 
-    def tasks() -> Iterator[_Task]:
-        with closing(ordered_map(plan.recipe, range(len(planes)))) as recipes:
-            for plane, recipe in enumerate(recipes):
-                yield from ((plane, recipe, piece) for piece in grid.pieces(tile, recipe.halo))
-
-    def solve(task: _Task) -> _Task:
+    def solve(task: Task) -> Task:
         plane, recipe, piece = task
         pixels = piece.enlarge(recipe, planes[plane][piece.tile.window])
         blocks.put(plane, piece.target, writer.convert(pixels, _black_and_white(recipe)))
@@ -41,7 +32,7 @@ def stream(plan: Plan, tile: int, writer: Writer, file: IO[bytes], progress: Pro
     total, flushed = len(planes) * math.prod(grid.counts(tile)), 0
     report(progress, "tiles", 0, total)
     writer.start(file, block)
-    with closing(ordered_map(solve, tasks())) as solved:
+    with closing(ordered_map(solve, tasks(plan.recipe, len(planes), grid, tile))) as solved:
         for done, (plane, _, piece) in enumerate(solved, 1):
             for index, encoded in blocks.take(plane, piece.target):
                 writer.write(file, plane, index, encoded)
