@@ -7,16 +7,19 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
+from fastsr.version import VERSION
+
 if TYPE_CHECKING:
     from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
     from fastsr.api.files import Summary, upscale_file
+    from fastsr.api.prepared import prepare
     from fastsr.errors import Cancelled, FastsrWarning, FileError
     from fastsr.imaging.degradation import Degradation
     from fastsr.imaging.field import KernelField
     from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Cancelled",
     "Degradation",
@@ -29,6 +32,7 @@ __all__ = [
     "Summary",
     "convert_kernel",
     "estimate_kernel",
+    "prepare",
     "read_kernel",
     "reconstruct",
     "super_resolve",
@@ -37,6 +41,7 @@ __all__ = [
 ]
 _HOMES = {
     "api.arrays": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
+    "api.prepared": ("prepare",),
     "errors": ("Cancelled", "FastsrWarning", "FileError"),
     "api.files": ("Summary", "upscale_file"),
     "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),

@@ -56,7 +56,7 @@ class Predictor:
 
     def fill(self, plane: np.ndarray, rows: int, cols: int) -> None:
         """Fill everything outside the top-left `rows` × `cols` of `plane`."""
-        edges = np.unique(np.r_[: min(rows, len(self._down)), max(0, rows - len(self._down)) : rows])
+        edges = _edge_rows(rows, len(self._down))[0]
         strip = plane[edges]
         _bridge(strip.T, cols, 2)
         plane[edges] = strip
@@ -76,14 +76,21 @@ def _weights(slopes: np.ndarray, order: int) -> np.ndarray:
     return np.ascontiguousarray(np.hstack([weights.T, weights.T.conj()]), np.complex64)  # downwards, then upwards
 
 
+@functools.lru_cache(maxsize=32)
+def _edge_rows(known: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that predictions read: each once; and in pairs of a last and a first row, nearest the edges last."""
+    nearest = np.arange(order - 1, -1, -1).clip(max=known - 1)
+    pairs = np.stack([known - 1 - nearest, nearest], 1)
+    return np.unique(pairs), pairs
+
+
 def _continue(plane: np.ndarray, known: int, weights: np.ndarray) -> None:
     """Fill the rows after the first `known`: predict down from the last and up from the first, and cross-fade."""
     order, gap, cols = len(weights), len(plane) - known, plane.shape[1]
     if gap == 0:
         return
-    nearest = np.arange(order - 1, -1, -1).clip(max=known - 1)
     lines = np.empty((order + gap, 2, cols // 2 + 1), np.complex64)
-    lines[:order] = np.fft.rfft(plane[np.stack([known - 1 - nearest, nearest], 1)])
+    lines[:order] = np.fft.rfft(plane[_edge_rows(known, order)[1]])
     predict_rows(lines.reshape(len(lines), -1), weights)
     down, up = lines[order:, 0], lines[order:, 1][::-1]
     plane[known:] = np.fft.irfft(down + _fade(gap, 2) * (up - down), cols)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 Box = tuple[slice, slice]
@@ -34,3 +35,14 @@ class Tile:
             for core, window in zip(self.core, self.window, strict=True)
         )
         return rows, cols
+
+
+def moved(box: Sequence[slice], by: Sequence[int]) -> Box:
+    rows, cols = (slice(span.start + step, span.stop + step) for span, step in zip(box, by, strict=True))
+    return rows, cols
+
+
+def shared(first: Box, second: Box) -> Box:
+    """The pixels that lie in both. If there are none, a side ends before it starts."""
+    rows, cols = (slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+    return rows, cols

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize, smooth
-from fastsr.imaging.tiles import Box, Tile
+from fastsr.imaging.tiles import Box, Tile, shared
 from fastsr.pipeline.output import Output
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.varying import VaryingRestorer
@@ -65,7 +65,8 @@ class Recipe:
         window, box, dtype = np.asarray(window), tile.inside(self.scale), self.output.dtype
         out = np.empty((*(span.stop - span.start for span in box), window.shape[2]), working_dtype(dtype))
         missing = unknown(window, self.layout)
-        mark(missing, self._border(tile))
+        if shared(tile.window, self.content) != tile.window:
+            mark(missing, self._border(tile))
         planes = channel_planes(window, missing, self.levels)
         first = 0
         for restorer, count in zip(self.restorers, self.layout.groups(len(planes)), strict=True):

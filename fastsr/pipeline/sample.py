@@ -13,9 +13,10 @@ from fastsr.imaging.tiles import Box
 from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.pixels import noise
+from fastsr.pixels.bars import find_content
 from fastsr.pixels.levels import EIGHT_BITS, Levels, opaque_value
 from fastsr.pixels.planes import channel_planes, luma, read, unknown
-from fastsr.pixels.probes import Probe, find_content, take_probes
+from fastsr.pixels.probes import Probe, take_probes
 from fastsr.pixels.raster import Layout, Raster
 
 

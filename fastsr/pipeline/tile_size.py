@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 from fastsr.solvers.periodic import TRANSFORMS_SHARE, inner_gap
 from fastsr_loops.fourier import fast_side, relative_cost
 
@@ -9,6 +11,7 @@ CACHE_SIDE = 640  # past this many output pixels a side, a tile's buffers outgro
 SETTING_UP = 0.3  # of the time to solve a tile: the spectra, which tiles of one shape share
 
 
+@functools.lru_cache(maxsize=64)
 def fastest_tile(shape: tuple[int, ...], scale: int, halo: int) -> int:
     """The core side, a multiple of 16, at which all tiles take least time.
 

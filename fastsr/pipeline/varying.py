@@ -10,7 +10,7 @@ import numpy as np
 from fastsr.estimate.shaping import cropped
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize
-from fastsr.imaging.tiles import Box, Tile
+from fastsr.imaging.tiles import Box, Tile, moved, shared
 from fastsr.imaging.varying import Node, nodes
 from fastsr.options import Options
 from fastsr.pipeline.restorer import Restorer, mix_in_resize
@@ -73,13 +73,13 @@ class VaryingRestorer:
     ) -> list[np.ndarray]:
         """As a `Restorer`, for planes that are the frame's `window`."""
         scale, corner = self.nodes[0].scale, [span.start for span in window]
-        whole = _moved(tuple(slice(s.start // scale, -(-s.stop // scale)) for s in kept), [-at for at in corner])
-        whole = _shared(whole, window)
+        whole = moved(tuple(slice(s.start // scale, -(-s.stop // scale)) for s in kept), corner)
+        whole = shared(whole, window)
         large = np.zeros((len(planes), *(scale * (span.stop - span.start) for span in whole)), np.float32)
 
         def solve(at: int) -> tuple[Box, list[np.ndarray]]:
-            tile = Tile(_shared(self.nodes[at].support, whole), _shared(self.windows[at], window))
-            box, share = _moved(tile.window, corner), np.outer(*self.nodes[at].shares(tile.core))
+            tile = Tile(shared(self.nodes[at].support, whole), shared(self.windows[at], window))
+            box, share = moved(tile.window, [-at for at in corner]), np.outer(*self.nodes[at].shares(tile.core))
             holes = missing[box] if missing is not None and missing[box].any() else None
             restorer, small = self.restorers[at], [np.ascontiguousarray(plane[box]) for plane in planes]
             parts = restorer(small, holes, tile.inside(scale))
@@ -87,19 +87,9 @@ class VaryingRestorer:
                 mix_in_resize(parts, small, resize(sharp, scale)[tile.inside(scale)], scale, tile.inside(scale))
             return Tile(tile.core, whole).inside(scale), [share * part for part in parts]
 
-        met = [at for at, node in enumerate(self.nodes) if all(s.start < s.stop for s in _shared(node.support, whole))]
+        met = [at for at, node in enumerate(self.nodes) if all(s.start < s.stop for s in shared(node.support, whole))]
         for box, parts in parallel_map(solve, met):
             for plane, part in zip(large, parts, strict=True):
                 plane[box] += part
-        inside = _moved(kept, [scale * (span.start - at) for span, at in zip(whole, corner, strict=True)])
+        inside = moved(kept, [scale * (at - span.start) for span, at in zip(whole, corner, strict=True)])
         return [np.ascontiguousarray(plane[inside]) for plane in large]
-
-
-def _shared(first: Box, second: Box) -> Box:
-    rows, cols = (slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
-    return rows, cols
-
-
-def _moved(box: Sequence[slice], origin: Sequence[int]) -> Box:
-    rows, cols = (slice(span.start - at, span.stop - at) for span, at in zip(box, origin, strict=True))
-    return rows, cols

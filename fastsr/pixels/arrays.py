@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,34 +24,16 @@ _BY_COUNT = {2: "grey-alpha", 3: "rgb", 4: "rgba"}
 _COUNTS = {name: count for count, name in _BY_COUNT.items()}
 
 
-@dataclass(frozen=True, eq=False)
 class View:
     """The caller's `array`, with a letter for each of its axes. It is a `Stack`, and copies nothing."""
 
-    array: Any
-    letters: str
-    layout: Layout
-
-    @functools.cached_property
-    def axes(self) -> str:
-        return "".join(letter for letter in self.letters if letter not in "YXS")
-
-    @functools.cached_property
-    def stack(self) -> tuple[int, ...]:
-        return tuple(self.array.shape[axis] for axis in self._order[: len(self.axes)])
-
-    @functools.cached_property
-    def planes(self) -> list[Any]:
-        return self.planes_of(self.array)
-
-    @property
-    def lazy(self) -> bool:
-        return _is_dask(self.array)
-
-    @functools.cached_property
-    def _order(self) -> list[int]:
-        """The array's axes as the solvers want them: the stack's, rows, columns, and any channels."""
-        return sorted(range(len(self.letters)), key=lambda axis: "YXS".find(self.letters[axis]))
+    def __init__(self, array: Any, letters: str, layout: Layout) -> None:
+        self.array, self.letters, self.layout, self.lazy = array, letters, layout, _is_dask(array)
+        # The axes as the solvers want them: the stack's, the rows, the columns, and any channels.
+        self._order = sorted(range(len(letters)), key=lambda axis: "YXS".find(letters[axis]))
+        self.axes = "".join(letter for letter in letters if letter not in "YXS")
+        self.stack: tuple[int, ...] = tuple(array.shape[axis] for axis in self._order[: len(self.axes)])
+        self.planes = self.planes_of(array)
 
     def planes_of(self, array: Any) -> list[Any]:
         """Each plane of an array with these axes, as a view of (rows, cols, channels)."""
@@ -101,10 +82,12 @@ def view(
         letters = with_channels_placed(named, channels)
     else:
         letters, named = guessed_letters(array.shape, channel_axis), None
-    plane = View(array, letters, Layout()).planes[0]
+    given = View(array, letters, Layout())
+    plane = given.planes[0]
     if named is not None and channels is None and not letters.endswith("S") and plane.shape[2] != 3:
         channels = "bands"  # alpha is seldom stored as a plane of its own, and a stain's zeros would pass for it
-    return View(array, letters, guess_layout(plane, channels, nodata))
+    given.layout = guess_layout(plane, channels, nodata)
+    return given
 
 
 def as_array(image: Any) -> Any:

@@ -20,7 +20,6 @@ GRID = 6  # probes along each side at first; doubled while most of them are blan
 DENSEST_GRID = 96
 KEPT = 9
 KEPT_PLANES = 72  # an image with very many bands keeps fewer probes
-WIDEST_BORDERED = 4096  # a bar is only known by reading all of it, which a large scene cannot afford
 
 
 @dataclass(frozen=True)
@@ -92,34 +91,3 @@ def _information(window: np.ndarray, missing: np.ndarray) -> float:
         (first, mixed), (_, second) = np.einsum("ayx,byx->ab", slopes, slopes).tolist()
     score = (first + second) * 0.51 - math.hypot((first - second) / 2, mixed)
     return score if math.isfinite(score) else 0.0
-
-
-def find_content(raster: Raster, layout: Layout) -> Box:
-    """The frame less its blank borders: bars of one value that end abruptly, and so were added after the blur."""
-    rows, cols = raster.shape[:2]
-    if min(rows, cols) < 24 or max(rows, cols) > WIDEST_BORDERED:
-        return slice(0, rows), slice(0, cols)
-    spans = []
-    for axis, (length, other) in enumerate(((rows, cols), (cols, rows))):
-        across, reach = slice(0, other), min(length // 3, 512)
-        widths = []
-        for along, step in ((slice(0, reach), 1), (slice(length - reach, length), -1)):
-            box = (across, along) if axis else (along, across)
-            corner = read(raster, (slice(0, 8),) * 2 if step == 1 else (slice(rows - 8, rows), slice(cols - 8, cols)))
-            edge = corner[::step, ::step].swapaxes(0, axis)[0]
-            blank = (edge == edge[0]).all()
-            widths.append(_bar(read(raster, box).swapaxes(0, axis)[::step], layout) if blank else 0)
-        spans.append(slice(widths[0], length - widths[1]))
-    return spans[0], spans[1]
-
-
-def _bar(lines: np.ndarray, layout: Layout) -> int:
-    """How many of the first lines are a blank bar."""
-    if (lines[0] != lines[0, 0]).any():
-        return 0
-    width = int((lines != lines[0, 0]).any((1, 2)).argmax())
-    inside = lines[width : width + 4]
-    if width == 0 or len(inside) < 4 or unknown(inside, layout).any():
-        return 0
-    steps = np.abs(inside.astype(np.float64) - lines[0, 0]).max(2)
-    return width if np.mean(steps[0] > 0.7 * steps[3]) > 0.6 and np.ptp(steps[3]) > 0 else 0

@@ -72,7 +72,10 @@ class Fourier:
 
     def _run(self, which: int) -> None:
         strips = self._strips[which]
-        count = max(1, min(strips, thread_count(), self.size // BAND_PIXELS))
+        if self.size < 2 * BAND_PIXELS:
+            transforms.run_pass(self.transform, which, 0, strips)
+            return
+        count = min(strips, thread_count(), self.size // BAND_PIXELS)
         parallel_map(
             lambda band: transforms.run_pass(
                 self.transform, which, strips * band // count, strips * (band + 1) // count

@@ -16,7 +16,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
@@ -112,7 +112,7 @@ def thread_count() -> int:
 def threads(count: int | None) -> Iterator[None]:
     """Let the loops in this block use `count` threads, or every available core. No thread outlives the block."""
     size = count or available_cpus()
-    with ThreadPoolExecutor(size, "fastsr") as pool, _joined(_Team(size, pool)):
+    with ThreadPoolExecutor(size, "fastsr") if size > 1 else nullcontext() as pool, _joined(_Team(size, pool)):
         yield
 
 

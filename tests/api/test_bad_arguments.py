@@ -63,6 +63,13 @@ def test_it_is_refused_by_name(error, cause, calls):
             )
 
 
+def test_prepare_checks_its_arguments_too():
+    for error, cause, calls in CASES:
+        if "out" not in calls[0]:
+            with pytest.raises(error, match=cause):
+                fastsr.prepare(**{"image": GREY8, "scale": 2, "progress": lambda *_: pytest.fail("began")} | calls[0])
+
+
 def test_reconstruct_needs_a_kernel():
     with pytest.raises(TypeError, match="super_resolve estimates one"):
         fastsr.reconstruct(GREY8, None, 2)

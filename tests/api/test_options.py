@@ -15,6 +15,7 @@ from samples.zarr import save, scene, stop_at, upscale
 
 STEPS = {
     "super_resolve": Step.ALL,
+    "prepare": Step.ALL,
     "upscale_file": Step.ALL,
     "estimate_kernel": Step.ESTIMATE,
     "reconstruct": Step.SOLVE,

@@ -77,13 +77,13 @@ def test_a_scene_comes_back_in_its_place(size):
 
 
 def test_detail_too_fine_for_the_output_does_not_alias():
-    grid, stripes = Grid((8, 100), (9, 110)), np.sin(2 * np.pi * 0.42 * np.arange(200))
+    grid, stripes = Grid((8, 100), (9, 110), 2), np.sin(2 * np.pi * 0.42 * np.arange(200))
     shrunk = resample(np.tile(stripes, (16, 1))[..., None], *grid.taps((slice(0, 9), slice(0, 110))))
     assert np.abs(shrunk[:, 5:-5]).max() < 0.03
 
 
 def test_kernels_keep_their_width_between_the_grids():
-    grid = Grid((40, 40), (48, 70))
+    grid = Grid((40, 40), (48, 70), 2)
     fine = solver_options(Options(1, bell((1.2, 2), 15)), grid).kernel.kernel
     assert_allclose(spread(fine), [2, 2 * 2 / 1.75], rtol=0.02)
     coarse = output_degradation([fastsr.Degradation(bell((2, 2), 17), grid.scale)], Options(1), grid).kernel

@@ -98,9 +98,10 @@ def test_an_input_that_a_worker_cannot_decode_is_named(address, tmp_path):
     assert not (tmp_path / "out.zarr").exists()
 
 
-def test_workers_of_another_release_are_refused(address, tmp_path, monkeypatch):
-    monkeypatch.setattr(fastsr, "__version__", "0.0")
-    with pytest.raises(FileError, match=r"a worker has fastsr .*, not 0\.0"):
+@pytest.mark.parametrize(("name", "value"), [("VERSION", "0.0"), ("PIXELS_VERSION", 99)])
+def test_workers_of_another_release_are_refused(address, tmp_path, monkeypatch, name, value):
+    monkeypatch.setattr(f"fastsr.version.{name}", value)
+    with pytest.raises(FileError, match=f"a worker has fastsr .*, not .*{value}"):
         upscale(save(tmp_path / "in.zarr", IMAGE), tmp_path / "out.zarr", scheduler=address)
 
 

@@ -44,7 +44,7 @@ def test_a_file_gives_what_its_array_gives(tmp_path_factory, shape, dtype, scale
 @given(st.tuples(*[st.integers(1, 40)] * 2), st.tuples(*[st.integers(1, 45)] * 2), st.integers(2, 30), st.randoms())
 def test_tiles_in_any_order_give_every_block_once(shape, block, side, random):
     image = np.arange(np.prod(shape)).reshape(*shape, 1)
-    blocks, boxes = Blocks(shape, block, np.copy), [piece.target for piece in Grid(shape, shape).pieces(side, 0)]
+    blocks, boxes = Blocks(shape, block, np.copy), [piece.target for piece in Grid(shape, shape, 1).pieces(side, 0)]
     for box in random.sample(boxes, len(boxes)):
         blocks.put(0, box, image[box])
     taken = sorted((pair for box in boxes for pair in blocks.take(0, box)), key=lambda pair: pair[0])
@@ -145,7 +145,7 @@ def test_overlapping_windows_share_their_blocks(tmp_path, monkeypatch, storage, 
     tags, reads, read = [(274, "H", 1, orientation)], [], planes.TiffPlane._read_block
     monkeypatch.setattr(planes.TiffPlane, "_read_block", lambda plane, *at: reads.append(at) or read(plane, *at))
     (plane,) = open_source(saved(tmp_path / "in.tif", scene(400, 500), extratags=tags, **storage)).planes
-    for piece in Grid(plane.shape[:2], plane.shape[:2]).pieces(48, 10):
+    for piece in Grid(plane.shape[:2], plane.shape[:2], 1).pieces(48, 10):
         plane[piece.tile.window]
     assert 40 < len(reads) < 1.2 * len(set(reads))
 

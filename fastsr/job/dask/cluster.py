@@ -6,6 +6,7 @@ import asyncio
 import itertools
 import logging
 import math
+import pickle
 import queue
 import time
 import warnings
@@ -15,8 +16,8 @@ from typing import Any
 
 import distributed
 
-import fastsr
 from fastsr.errors import FastsrWarning, FileError, describe
+from fastsr.job.shipping import check_release, release
 from fastsr.job.zarr.tasks import Task
 
 CONNECT_SECONDS = 5
@@ -42,7 +43,8 @@ class Cluster:
                 room, counted_at = TASKS_PER_THREAD * max(2, self._count_threads()), time.monotonic()
             for task in itertools.islice(waiting, max(0, room - len(running))):
                 with _blamed(self._address):
-                    running.add(future := self._client.submit(_on_worker, task, fastsr.__version__, pure=False))
+                    future = self._client.submit(_on_worker, pickle.dumps(task), release(), pure=False)
+                    running.add(future)
                     future.add_done_callback(ended.put)
             if not running:
                 return
@@ -108,11 +110,11 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
-def _on_worker(task: Task, version: str) -> int:
-    if version != fastsr.__version__:
-        raise RuntimeError(f"a worker has fastsr {fastsr.__version__}, not {version}")
+def _on_worker(pickled: bytes, sender: str) -> int:
+    """The task is opened only once the releases agree. Keep this name and these arguments: every release has them."""
+    check_release(sender)
     try:
-        return task()
+        return pickle.loads(pickled)()
     except FileNotFoundError as error:
         raise RuntimeError(f"a worker cannot see {error.filename}: all must share the file system") from error
 

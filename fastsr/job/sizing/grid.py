@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.imaging.tiles import Box, Tile
+from fastsr.imaging.tiles import Box, Tile, moved
 from fastsr.job.sizing.resampling import LOBES, Taps, resample_stored
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.recipe import Recipe
@@ -19,24 +19,25 @@ ALIGNMENT = 16  # of a TIFF's tiles
 
 @dataclass(frozen=True)
 class Grid:
-    """An output of `large` rows and columns that covers an input of `small`, edge to edge."""
+    """An output of `large` rows and columns that covers an input of `small`, edge to edge.
+
+    It is solved at the whole `scale`. `origin` is where the input lies in the frame that its recipe is for.
+    """
 
     small: tuple[int, int]
     large: tuple[int, int]
+    scale: int
+    origin: tuple[int, int] = (0, 0)
 
     @classmethod
     def of(cls, shape: Sequence[int], sizing: Sizing) -> Grid:
-        return cls((int(shape[0]), int(shape[1])), sizing.enlarged(shape))
+        small, large = (int(shape[0]), int(shape[1])), sizing.enlarged(shape)
+        return cls(small, large, math.ceil(max(large[0] / small[0], large[1] / small[1])))
 
     @property
     def zooms(self) -> tuple[float, float]:
         """The output pixels to each input pixel, down and across."""
         return self.large[0] / self.small[0], self.large[1] / self.small[1]
-
-    @property
-    def scale(self) -> int:
-        """The whole scale at which it is solved."""
-        return math.ceil(max(self.zooms))
 
     @property
     def resampled(self) -> bool:
@@ -87,8 +88,14 @@ class Piece:
 
     def enlarge(self, recipe: Recipe, window: np.ndarray) -> np.ndarray:
         """Its pixels, as (rows, cols, channels), from `raster[tile.window]`."""
-        solved = recipe.enlarge(window, self.tile)
-        return resample_stored(solved, *self.taps, recipe, self.tile) if self.grid.resampled else solved
+        tile = self.tile
+        if any(origin := self.grid.origin):
+            # A window starts on an even row and column of the frame. What is added lies at the far edge of the margin.
+            odd = [(at % 2, 0) for at in origin]
+            rows, cols = (slice(span.start // 2 * 2, span.stop) for span in moved(tile.window, origin))
+            tile, window = Tile(moved(tile.core, origin), (rows, cols)), np.pad(window, [*odd, (0, 0)], "edge")
+        solved = recipe.enlarge(window, tile)
+        return resample_stored(solved, *self.taps, recipe, tile) if self.grid.resampled else solved
 
     @property
     def taps(self) -> tuple[Taps, Taps]:

@@ -15,8 +15,7 @@ from fastsr.job.settings import difference, recorded
 from fastsr.job.stack import Plan
 from fastsr.job.zarr.tasks import Work
 from fastsr.pipeline.recipe import Recipe
-
-PIXELS_VERSION = 4  # raise it with any change that gives the same input and options other pixels
+from fastsr.version import PIXELS_VERSION
 
 
 def record_of(work: Work) -> Record:
