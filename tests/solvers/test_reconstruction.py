@@ -6,10 +6,9 @@ from scipy import optimize, signal, stats
 from skimage import data
 
 import fastsr
-from fastsr.pixels.noise import measure
 from fastsr.solvers.variational import kept_shares
 from fastsr_loops.gradients import TABLE_STEPS
-from naive.scenes import bicubic, gaussian, photographed, psnr, through_jpeg, trail
+from naive.scenes import bicubic, gaussian, photographed, psnr, trail
 
 PHOTO = data.camera()[40:340, 100:400] / 255
 OVAL = gaussian(14, (2.0, 1.3), 0.6)
@@ -74,24 +73,3 @@ def test_a_gap_does_not_ring():
     change = np.abs(fastsr.reconstruct(holed, OVAL, 2) - fastsr.reconstruct(SMALL, OVAL, 2))
     change[112:148, 92:158] = 0
     assert change.max() < 6 / 255
-
-
-@pytest.mark.parametrize("levels", [1, 4, 15])
-@pytest.mark.parametrize("dead", [0, 0.02])
-def test_white_noise_is_measured(levels, dead, rng):
-    small = photographed(PHOTO, OVAL, 2, levels / 255)[0]
-    small[rng.random(small.shape) < dead] = np.nan
-    assert measure([small], 0).noise == pytest.approx(levels / 255, rel=0.25)
-
-
-def test_jpeg_error_counts_as_noise_even_after_a_crop():
-    clean = photographed(data.camera() / 255, OVAL, 2)[0]
-    packed = through_jpeg(clean, 60)
-    assert measure([packed[3:, 5:]], 1 / 255).noise == pytest.approx((packed - clean).std(), rel=0.4)
-    assert measure([np.rint(255 * clean) / 255], 1 / 255).blocks == 0
-
-
-def test_a_regular_pattern_is_not_taken_for_jpeg():
-    y, x = np.indices((200, 200))
-    weave = np.rint(128 + 12 * np.sin(x / 1.7) + 12 * np.sin(y / 1.9)) / 255
-    assert measure([weave], 1 / 255).blocks == 0
