@@ -1,4 +1,4 @@
-"""The learned methods: their speed, each loop beside its naive twin, and their gain on photos that they never saw."""
+"""The example-based methods: their speed, each loop beside its naive twin, and their gain on unseen photos."""
 
 import time
 

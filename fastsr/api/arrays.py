@@ -30,7 +30,7 @@ class Result:
     Attributes
     ----------
     image : ndarray
-        The large image, with the input's dtype, range and axis order. It is a lazy Dask array if the input was one.
+        The large image, with the input's range and axis order. It is a lazy Dask array if the input was one.
     kernel : ndarray
         The blur on the output grid. With `channels="separate"` it is a stack, one kernel for each channel.
     noise : float
@@ -220,7 +220,7 @@ def reconstruct(
     Returns
     -------
     ndarray
-        The large image, with the input's dtype, range and axis order.
+        The large image, with the input's range and axis order, and its dtype unless `dtype` is given.
     """
     if kernel is None:
         raise TypeError("reconstruct needs a kernel; super_resolve estimates one")

@@ -1,4 +1,4 @@
-"""What the three learned methods share: the layout of a patch, its gradient features, and training examples.
+"""What ANR, NE and JSC share: the layout of a patch, its gradient features, and training examples.
 
 A patch is 2 × 2 small pixels, described by the 6 × 6 window around it. Its detail is what the sharp image adds to a
 Lanczos enlargement there: 2 × 2 cells of `scale`² large pixels. There is a patch at every small pixel, so four overlap.

@@ -25,7 +25,8 @@ _SPANS = {"sharpening": (0, 10), "noise": (0, math.inf), "loss": (0, 100), "conf
 class Degradation:
     """How a sharp scene became this image: blurred, sampled, given noise, encoded and sharpened.
 
-    It may be given wherever a kernel may, for any image from the same camera at the same scale.
+    It may be given wherever a kernel may, for any image from the same camera at the same scale. Members that start
+    with an underscore are for fastsr alone.
 
     Attributes
     ----------

@@ -13,10 +13,11 @@ PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "least"), [(PAGE, 20), (PAGE.with_name("reuse.md"), 10)], ids=["api", "reuse"])
+def test_the_examples_run(page, least, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testfile(str(PAGE), module_relative=False, encoding="utf-8")
-    assert (failed, attempted > 20) == (0, True)
+    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert (failed, attempted > least) == (0, True)
 
 
 def test_the_examples_in_the_docstrings_run():

@@ -58,7 +58,12 @@ def test_upscale_gives_what_super_resolve_gives(command, flags, keywords):
 def test_every_argument_has_its_flag_and_its_place_in_the_docs():
     flags = set(vars(arguments.parse(["upscale", "a", "b", "--scale", "2"])))
     on_files = set(inspect.signature(fastsr.upscale_file).parameters)
-    assert set(inspect.signature(fastsr.super_resolve).parameters) - on_files == {"image", "channel_axis", "out"}
+    assert set(inspect.signature(fastsr.super_resolve).parameters) - on_files == {
+        "image",
+        "axes",
+        "channel_axis",
+        "out",
+    }
     assert on_files - flags == {"source", "destination", "progress"}
     page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
     assert {flag for flag in flags if f"--{flag.replace('_', '-')}" not in page} == {"command", "inputs", "output"}

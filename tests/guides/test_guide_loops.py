@@ -1,4 +1,4 @@
-"""The compiled loops of the learned methods, against their naive twins."""
+"""The compiled loops of the example-based methods, against their naive twins."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The three learned methods, one patch at a time, in float64 NumPy."""
+"""The three example-based methods, one patch at a time, in float64 NumPy."""
 
 import numpy as np
 from PIL import Image

@@ -25,6 +25,7 @@ def test_a_pickled_result_with_a_field():
     result = pickle.loads((FILES / "result.pickle").read_bytes())
     assert (type(result), type(result.field), result.confidence) == (fastsr.Result, fastsr.KernelField, 1)
     assert_equal(vars(result.field), vars(FIELD))
+    assert result.degradation is None
     assert_array_equal(result.image, np.load(FILES / "image.npy"), strict=True)
     assert levels_apart(fastsr.reconstruct(drawing(32), result.field, 2), result.image) <= 1
 
