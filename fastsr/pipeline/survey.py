@@ -40,7 +40,7 @@ def survey(
 ) -> Recipe:
     """Read a bounded sample of `raster`, and return what every tile needs to know.
 
-    What `find_degradations` `found` in one plane of a stack can serve the others.
+    The degradations that were `found` in one plane of a stack can serve the others.
     """
     sample = _sample(raster, layout, options)
     output = Output.of(sample, options.dtype)
