@@ -22,7 +22,7 @@ def written(kinds):
 
 
 def listed(loop, *arguments):
-    module = loop.py_func.__module__.removeprefix("fastsr_loops.")
+    module = loop.py_func.__module__.removeprefix("fastsr_kernels.")
     print(f"{module}.{loop.py_func.__name__} ({written(map(loop.typeof_pyval, arguments))})")
     return compile_for(loop, *arguments)
 

@@ -13,7 +13,7 @@ from PIL import Image
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 
-from fastsr_loops.gradients import SOFT
+from fastsr_kernels.gradients import SOFT
 from naive import loops, operators
 from naive.scenes import psnr
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from unittest import mock
 
 import fastsr
-from fastsr_loops import runtime
-from fastsr_loops.cpus import available_cpus
+from fastsr_kernels import runtime
+from fastsr_kernels.cpus import available_cpus
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from workloads import large_photo, square_shot

@@ -12,7 +12,7 @@ from fastsr.guides import jsc, make_guide, ne, shipped_model
 from fastsr.imaging.geometry import resize
 from fastsr.pixels.noise import contrast
 from fastsr.solvers.example_based import example_based_solver
-from fastsr_loops.patches import average_patches, project_windows
+from fastsr_kernels.patches import average_patches, project_windows
 from naive import guides as naive
 from naive.scenes import gaussian, psnr
 

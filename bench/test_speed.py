@@ -16,8 +16,8 @@ from fastsr.options import Options
 from fastsr.pipeline.survey import survey
 from fastsr.pixels.arrays import view
 from fastsr.solvers.periodic import window_shape
-from fastsr_loops.fourier import borrow
-from fastsr_loops.layers import filter_layer, winograd_filters
+from fastsr_kernels.fourier import borrow
+from fastsr_kernels.layers import filter_layer, winograd_filters
 from naive import paper
 from naive.scenes import kernel_error, psnr
 from workloads import KERNEL, LUMA, large_photo, paper_case, scene, square_shot

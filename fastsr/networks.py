@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pyfftw
 
-from fastsr_loops.cells import read_cells
-from fastsr_loops.layers import BORDER, STRIDE, filter_layer, winograd_filters
-from fastsr_loops.simd import LANES
+from fastsr_kernels.cells import read_cells
+from fastsr_kernels.layers import BORDER, STRIDE, filter_layer, winograd_filters
+from fastsr_kernels.simd import LANES
 
 FOLDER = Path(__file__).parent / "data" / "networks"
 KEPT = 0.6  # of what the network before it carried
 
 
 def feature_map(rows: int, cols: int, channels: int) -> np.ndarray:
-    """An unfilled map, in the layout of `fastsr_loops.layers`."""
+    """An unfilled map, in the layout of `fastsr_kernels.layers`."""
     shape = rows + 2 * BORDER, -(-channels // LANES), cols + -cols % STRIDE + 2 * BORDER, LANES
     return pyfftw.empty_aligned(shape, np.float32, n=64)
 

@@ -19,7 +19,7 @@ from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import view
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 
 class PreparedJob:

@@ -20,7 +20,7 @@ from fastsr.io.measuring import estimate_pixels
 from fastsr.io.reading import recognise
 from fastsr.job.file import Job, Outputs
 from fastsr.progress import Progress
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 SMALL_PIXELS = 64_000_000  # of output; a file past this has tiles for many threads, and takes long enough to want a bar
 SHARE_BYTES = 192 << 20  # files run side by side only if each has this much, so that their tiles need not shrink

@@ -30,7 +30,7 @@ from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import view
 from fastsr.storage.atomic import check_distinct
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 MISUSED = 2
 DEMO_SCALE = 2

@@ -8,8 +8,8 @@ from importlib.resources import files
 
 from fastsr.cli.console import Console
 from fastsr.io.limits import allowed_memory
-from fastsr_loops import runtime
-from fastsr_loops.cpus import available_cpus
+from fastsr_kernels import runtime
+from fastsr_kernels.cpus import available_cpus
 
 MOST_HELPERS = 5  # past this, the longest loop is the whole wait
 COMPILER_BYTES = 512 << 20
@@ -20,7 +20,7 @@ def compiling(console: Console, threads: int | None, max_memory: str | None) -> 
     """A job that was given a memory limit gets no helpers, since it may plan to use all of it."""
 
     def begin() -> None:
-        from fastsr_loops.precompile import compiling_ahead
+        from fastsr_kernels.precompile import compiling_ahead
 
         console.remark("compiling for this machine; later runs start at once")
         cores = min(available_cpus(), threads or MOST_HELPERS + 1, allowed_memory(None) // COMPILER_BYTES)

@@ -12,7 +12,7 @@ from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box
 from fastsr.imaging.tone import CLIPPED, Tone, to_light
 from fastsr.pixels.planes import filled, luma
-from fastsr_loops.runtime import cached_property
+from fastsr_kernels.runtime import cached_property
 
 
 class Crop:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fastsr.imaging.operators import lags, squared
-from fastsr_loops.fourier import borrow, fast_side
-from fastsr_loops.gradients import gradient
+from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_kernels.gradients import gradient
 
 NEAR, FAR = 8, 20  # the shifts, in input pixels, at which a pattern is looked for
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastsr.imaging.geometry import centroid, cubic, tap_offsets
 from fastsr.imaging.tiles import Box
-from fastsr_loops.taps import project_simplex
+from fastsr_kernels.taps import project_simplex
 
 
 def gaussian(sigma: float, side: int) -> np.ndarray:

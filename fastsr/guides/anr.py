@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from fastsr.guides.patches import FEATURES, Examples, moments, normalised
-from fastsr_loops.neighbours import nearest_atoms
-from fastsr_loops.regression import regress
+from fastsr_kernels.neighbours import nearest_atoms
+from fastsr_kernels.regression import regress
 
 ANCHORS = 256
 RIDGE = 50  # every regressor is drawn towards the common one as strongly as by this many average patches

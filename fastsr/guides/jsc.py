@@ -13,7 +13,7 @@ import numpy as np
 
 from fastsr.guides.anr import columns_of
 from fastsr.guides.patches import FEATURES, Examples, normalised, product
-from fastsr_loops.codes import combine, lasso
+from fastsr_kernels.codes import combine, lasso
 
 ATOMS, PENALTY, ROUNDS = 512, 0.25, 8
 

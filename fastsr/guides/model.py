@@ -15,7 +15,7 @@ from fastsr.guides.ne import EXEMPLARS, NeighbourEmbedding
 from fastsr.guides.patches import FEATURES, REACH, SPAN, WINDOW, Examples
 from fastsr.imaging.geometry import resize
 from fastsr.progress import Progress, report
-from fastsr_loops.patches import average_patches, project_windows
+from fastsr_kernels.patches import average_patches, project_windows
 
 Mapping = AnchoredRegression | NeighbourEmbedding | JointSparseCoding
 MAPPINGS: dict[str, type[Mapping]] = {"anr": AnchoredRegression, "ne": NeighbourEmbedding, "jsc": JointSparseCoding}

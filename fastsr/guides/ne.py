@@ -12,7 +12,7 @@ import numpy as np
 
 from fastsr.guides.anr import columns_of, nearest
 from fastsr.guides.patches import Examples, normalised
-from fastsr_loops.codes import combine, embed
+from fastsr_kernels.codes import combine, embed
 
 EXEMPLARS, NEIGHBOURS, RIDGE = 4096, 12, 1.0
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fastsr.imaging.geometry import resize
-from fastsr_loops.regression import add_moments, regress
+from fastsr_kernels.regression import add_moments, regress
 
 SPAN, WINDOW, FEATURES = 2, 6, 24
 MARGIN = (WINDOW - SPAN) // 2

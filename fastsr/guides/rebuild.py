@@ -10,7 +10,7 @@ from fastsr.guides.model import MAPPINGS, fit_model
 from fastsr.guides.storage import write_model
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import tap_offsets
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 # Each photo, and the side of the corner that is kept: whole, the textures would outweigh the scenes.
 PHOTOS = {

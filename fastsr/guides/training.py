@@ -21,7 +21,7 @@ from fastsr.pixels.levels import Levels
 from fastsr.pixels.planes import channel_planes, decorrelated, read, unknown
 from fastsr.progress import Progress, report
 from fastsr.storage.atomic import check_destination, staged
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 PIXELS, MOST_IMAGES, CROP = 12_000_000, 400, 384  # what is read stays bounded, however large the folder
 

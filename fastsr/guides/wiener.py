@@ -10,7 +10,7 @@ import numpy as np
 from fastsr.imaging.borders import Predictor
 from fastsr.imaging.geometry import cubic, tap_offsets
 from fastsr.imaging.operators import decimated, lags, laplacian, squared, transfer
-from fastsr_loops.fourier import Shape, borrow, fast_side
+from fastsr_kernels.fourier import Shape, borrow, fast_side
 
 GRADIENT_ENERGY = 0.012  # a sharp photo's spectrum is taken as this over the Laplacian's: it falls as 1 / frequency²
 TRUNCATION = 0.1  # the error allowed for cutting the taps short, as a share of the noise that they let through

@@ -14,8 +14,8 @@ import numpy as np
 
 from fastsr.imaging.field import node_places, node_shares
 from fastsr.imaging.geometry import Mixture, mixed
-from fastsr_loops.fourier import Shape, borrow, fast_side
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.fourier import Shape, borrow, fast_side
+from fastsr_kernels.runtime import ordered_map
 
 # The windowed sinc that reads between pixels. It is within 1e-4 of Fourier interpolation up to 0.8 of Nyquist.
 LOBES, KAISER_BETA = 16, 9.0

@@ -7,8 +7,8 @@ import functools
 import numpy as np
 
 from fastsr.imaging.operators import laplacian
-from fastsr_loops.fourier import Shape
-from fastsr_loops.prediction import levinson, predict_rows
+from fastsr_kernels.fourier import Shape
+from fastsr_kernels.prediction import levinson, predict_rows
 
 
 @functools.lru_cache(maxsize=32)

@@ -123,7 +123,7 @@ class Degradation:
             A float32 plane, `scale` times smaller. For a field, `large` must have the field's shape.
         """
         from fastsr.imaging.blurring import blur  # late, since `--help` imports this module
-        from fastsr_loops import runtime
+        from fastsr_kernels import runtime
 
         plane = check_plane("large", large)
         zooms = zip(plane.shape, self._zooms, strict=True)
@@ -136,7 +136,7 @@ class Degradation:
     def adjoint(self, small: Any, *, threads: int | None = None) -> np.ndarray:
         """The transpose of `forward`: from a small plane to a float32 one that is `scale` times larger."""
         from fastsr.imaging.blurring import blur_adjoint
-        from fastsr_loops import runtime
+        from fastsr_kernels import runtime
 
         plane = check_plane("small", small)
         large = tuple(round(side * zoom) for side, zoom in zip(plane.shape, self._zooms, strict=True))

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from fastsr_loops.resample import filter_both_ways, mix_rows, transpose
+from fastsr_kernels.resample import filter_both_ways, mix_rows, transpose
 
 Mixture = tuple[np.ndarray, np.ndarray]  # for each pixel of a new line, the pixels that it mixes and their weights
 

@@ -7,10 +7,10 @@ import copy
 import numpy as np
 
 from fastsr.imaging.geometry import sampling_offset
-from fastsr_loops.aliases import add_decimate_adjoint, decimate, fit_observed
-from fastsr_loops.fourier import Fourier, Shape, borrow
-from fastsr_loops.runtime import cached_property
-from fastsr_loops.spectra import power
+from fastsr_kernels.aliases import add_decimate_adjoint, decimate, fit_observed
+from fastsr_kernels.fourier import Fourier, Shape, borrow
+from fastsr_kernels.runtime import cached_property
+from fastsr_kernels.spectra import power
 
 
 def frequencies(shape: Shape) -> tuple[np.ndarray, np.ndarray]:

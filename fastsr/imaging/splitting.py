@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastsr_loops.fourier import Fourier
-from fastsr_loops.gradients import split_gradient
+from fastsr_kernels.fourier import Fourier
+from fastsr_kernels.gradients import split_gradient
 
 _NO_FIELD = np.empty((0, 0, 0), np.float32)
 _NO_TABLE = np.empty(0, np.float32)

@@ -43,7 +43,7 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _looked_up(plane: np.ndarray, table: np.ndarray, *, rooted: bool) -> np.ndarray:
-    from fastsr_loops.pixels import look_up  # late, since `--help` imports this module
+    from fastsr_kernels.pixels import look_up  # late, since `--help` imports this module
 
     out = np.array(plane, np.float32, order="C")
     look_up(out, table, rooted)

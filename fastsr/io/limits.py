@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fastsr.errors import FileError
 from fastsr.io.errors import OverBudget
-from fastsr_loops.cgroups import memory_limit
+from fastsr_kernels.cgroups import memory_limit
 
 MAX_PIXELS = 200_000_000_000  # in one plane; the largest slides and scenes have a few tens of gigapixels
 MAX_LOADED_PIXELS = 2_000_000_000  # in a file that can only be decoded whole

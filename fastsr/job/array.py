@@ -14,7 +14,7 @@ from fastsr.job.stack import Task, tasks
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.arrays import View
 from fastsr.progress import Progress, report
-from fastsr_loops.runtime import ordered_map, parallel_map
+from fastsr_kernels.runtime import ordered_map, parallel_map
 
 
 def enlarge_array(

@@ -34,8 +34,8 @@ from fastsr.pixels.arrays import choose_layout
 from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
 from fastsr.storage.atomic import check_destination, check_distinct, staged
-from fastsr_loops import runtime
-from fastsr_loops.cpus import available_cpus
+from fastsr_kernels import runtime
+from fastsr_kernels.cpus import available_cpus
 
 
 @dataclass(frozen=True)

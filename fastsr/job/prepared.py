@@ -23,7 +23,7 @@ from fastsr.pixels.arrays import View, as_array, letters_of_xarray
 from fastsr.pixels.bars import Bars
 from fastsr.pixels.raster import Layout, Raster
 from fastsr.progress import Progress
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 USUAL_HALO = 24  # a longer one is set by ringing from typical edges, and strong edges ring about half as far again
 LONGEST_STEP = 20  # input pixels; a scale such as 1.37 takes no useful number of them to whole output pixels

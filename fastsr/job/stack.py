@@ -20,7 +20,7 @@ from fastsr.pipeline.survey import find_degradations, survey
 from fastsr.pixels.probes import take_probes
 from fastsr.pixels.raster import Stack
 from fastsr.progress import Progress
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.runtime import ordered_map
 
 COMPARED_PLANES = 9
 COMPARED_SIDE = 128

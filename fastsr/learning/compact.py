@@ -19,7 +19,7 @@ from fastsr.learning.patches import Patch, Patches
 from fastsr.learning.training_set import TrainingSet
 from fastsr.learning.unrolled import Unrolled, root
 from fastsr.solvers.unrolled import COMPACT_SCALE, COMPACT_SPREAD, UnrolledSolver
-from fastsr_loops.fourier import borrow
+from fastsr_kernels.fourier import borrow
 
 INSIDE = np.s_[..., 6:-6, 6:-6]  # away from the seam of a periodic patch
 TRUTH_SHARE = 0.2  # of the target, so that the deep solver's own habits are not all taken over

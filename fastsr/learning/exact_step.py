@@ -11,8 +11,8 @@ from torch import Tensor
 
 from fastsr.imaging.operators import decimated
 from fastsr.learning.patches import Patch
-from fastsr_loops.aliases import add_decimate_adjoint
-from fastsr_loops.fourier import borrow
+from fastsr_kernels.aliases import add_decimate_adjoint
+from fastsr_kernels.fourier import borrow
 
 
 class ExactStep(torch.autograd.Function):

@@ -19,7 +19,7 @@ from fastsr.learning.sensor import draw_camera
 from fastsr.learning.training_set import TrainingSet, slope
 from fastsr.pixels import noise
 from fastsr.solvers.problem import Problem, spread
-from fastsr_loops.fourier import borrow
+from fastsr_kernels.fourier import borrow
 
 CELLS = 48  # a patch's side, in the network's cells
 BLURS = 900  # for each scale

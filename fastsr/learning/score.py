@@ -14,7 +14,7 @@ from fastsr.learning.layers import FAST
 from fastsr.learning.scenes import Rng
 from fastsr.learning.trials import Contest, Trial
 from fastsr.learning.unrolled import Stage, root
-from fastsr_loops.simd import LANES
+from fastsr_kernels.simd import LANES
 
 CELLS = 52  # a crop's side
 WORST_GAIN = -5.0  # dB; how far below this a hypothesis falls is of no interest

@@ -16,7 +16,7 @@ from fastsr.learning.patches import Patch, Patches
 from fastsr.networks import KEPT
 from fastsr.solvers.problem import FACTS
 from fastsr.solvers.unrolled import DEFAULT_STAGES
-from fastsr_loops.cells import ROOT_FLOOR
+from fastsr_kernels.cells import ROOT_FLOOR
 
 Blocks = Sequence[tuple[int, int]]
 # For each stage: the channels that it carries, and for each residual block its inner channels and first dilation.

@@ -21,7 +21,7 @@ from fastsr.solvers.choice import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
 from fastsr.solvers.outliers import Outliers
 from fastsr.solvers.problem import Problem
-from fastsr_loops.runtime import both, parallel_map
+from fastsr_kernels.runtime import both, parallel_map
 
 HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
 

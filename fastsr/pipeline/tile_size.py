@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 
 from fastsr.solvers.periodic import TRANSFORMS_SHARE, inner_gap
-from fastsr_loops.fourier import fast_side, relative_cost
+from fastsr_kernels.fourier import fast_side, relative_cost
 
 CACHE_SIDE = 640  # past this many output pixels a side, a tile's buffers outgrow the cache
 SETTING_UP = 0.3  # of the time to solve a tile: the spectra, which tiles of one shape share

@@ -20,7 +20,7 @@ from fastsr.pixels.planes import luma
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.problem import passed_contrast
 from fastsr.solvers.sharp_parts import too_sharp
-from fastsr_loops.runtime import parallel_map
+from fastsr_kernels.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)

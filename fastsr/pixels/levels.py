@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr_loops.pixels import store
+from fastsr_kernels.pixels import store
 
 EIGHT_BITS = 1 / 300  # data with a coarser step than this has 8 bits at most
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.imaging.geometry import smooth
-from fastsr_loops.moments import BLOCK, sum_block_columns, sum_slopes
-from fastsr_loops.pixels import find_spikes
+from fastsr_kernels.moments import BLOCK, sum_block_columns, sum_slopes
+from fastsr_kernels.pixels import find_spikes
 
 CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
 FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner of the spectrum, at unit gain on noise

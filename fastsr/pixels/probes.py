@@ -14,7 +14,7 @@ from fastsr.imaging.tiles import Box
 from fastsr.pixels.levels import opaque_value
 from fastsr.pixels.planes import read, unknown
 from fastsr.pixels.raster import Layout, Raster
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.runtime import ordered_map
 
 GRID = 6  # probes along each side at first; doubled while most of them are blank
 DENSEST_GRID = 96

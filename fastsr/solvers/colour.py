@@ -19,10 +19,10 @@ from fastsr.imaging.tiles import Box
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem
-from fastsr_loops.fourier import Shape, borrow
-from fastsr_loops.pixels import colour_in
-from fastsr_loops.resample import enlarge_across
-from fastsr_loops.runtime import parallel_map
+from fastsr_kernels.fourier import Shape, borrow
+from fastsr_kernels.pixels import colour_in
+from fastsr_kernels.resample import enlarge_across
+from fastsr_kernels.runtime import parallel_map
 
 RADIUS = 1.5  # of the window in which colour is regressed on luma, in input pixels
 FLAT = 0.1  # typical gradients; luma with less detail than this does not guide the colour

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fastsr.imaging.operators import Spectra, laplacian
-from fastsr_loops.fourier import borrow, fast_side
+from fastsr_kernels.fourier import borrow, fast_side
 
 TOLERANCE = 0.02 / 255  # the typical error at a tile's edge; beside a strong edge it is some twenty times that
 WIDEST = 512  # output pixels past the kernel's own width

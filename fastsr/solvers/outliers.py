@@ -13,9 +13,9 @@ from fastsr.imaging.operators import transfer
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.periodic import periodic_shape
 from fastsr.solvers.problem import Problem
-from fastsr_loops.fourier import Shape, borrow
-from fastsr_loops.highlights import DARKEST, richardson_lucy
-from fastsr_loops.pixels import find_spikes
+from fastsr_kernels.fourier import Shape, borrow
+from fastsr_kernels.highlights import DARKEST, richardson_lucy
+from fastsr_kernels.pixels import find_spikes
 
 STEPS, FIRST_STEPS = 30, 8  # of Richardson-Lucy: in all, and before the lamps are boosted
 BOOST = 40  # whites; the iteration takes light away much sooner than it gathers it

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastsr.imaging.borders import Predictor
 from fastsr.imaging.tiles import Box
-from fastsr_loops.fourier import Fourier, Shape, borrow, fast_side
-from fastsr_loops.spectra import scale_spectrum
+from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
+from fastsr_kernels.spectra import scale_spectrum
 
 MENDING_STEPS = 24
 TRANSFORMS_SHARE = 0.3  # of a solve; the rest takes the same time for each pixel at any size

@@ -13,7 +13,7 @@ from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.operators import frequencies, laplacian, squared, transfer
 from fastsr.imaging.sharpening import response
 from fastsr.pixels.noise import CONTRAST_PROFILE
-from fastsr_loops.fourier import borrow, fast_side
+from fastsr_kernels.fourier import borrow, fast_side
 
 LEAST_PENALTY = 2e-5  # with less, rounding and the guesses outside the frame are amplified into patterns
 FACTS = 16

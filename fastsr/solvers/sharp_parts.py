@@ -8,7 +8,7 @@ from fastsr.imaging.borders import faded
 from fastsr.imaging.geometry import bell, smooth
 from fastsr.imaging.operators import squared, transfer
 from fastsr.solvers.periodic import periodic_shape
-from fastsr_loops.fourier import borrow
+from fastsr_kernels.fourier import borrow
 
 STOPPED = 0.004  # a frequency of which the blur passes less power than this should hold only noise
 RADIUS = 4.0  # input pixels

@@ -23,8 +23,8 @@ from fastsr.networks import CellNetwork, CellView, shipped
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem, spread
-from fastsr_loops.cells import write_cells
-from fastsr_loops.fourier import Fourier, Shape, borrow
+from fastsr_kernels.cells import write_cells
+from fastsr_kernels.fourier import Fourier, Shape, borrow
 
 LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
 DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}

@@ -13,8 +13,8 @@ from fastsr.imaging.operators import ExactSolve, Spectra
 from fastsr.imaging.splitting import GradientSplit, split_without_dual
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.solvers.periodic import coefficients, window_shape
-from fastsr_loops.fourier import Fourier, Shape, borrow
-from fastsr_loops.gradients import SOFT, TABLE, TABLE_STEPS
+from fastsr_kernels.fourier import Fourier, Shape, borrow
+from fastsr_kernels.gradients import SOFT, TABLE, TABLE_STEPS
 
 CONTINUATION = 2.8, 0.28  # the first and last thresholds of a problem that is not, relative to the solver's own
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import fastsr
-import fastsr_loops
+import fastsr_kernels
 from samples.arrays import COLOUR8, GREY, GREY8, enlarge, levels_apart
 
 HERE = Path(__file__).parent
@@ -38,10 +38,10 @@ def test_it_is_silent_leaves_the_host_alone_and_works_after_fork_and_under_spawn
 
 def test_no_writable_cache_folder_is_needed(tmp_path):
     """A file stands wherever a cache folder would be made, which stops root too."""
-    for package in (fastsr, fastsr_loops):
+    for package in (fastsr, fastsr_kernels):
         home = Path(package.__file__).parent
         shutil.copytree(home, tmp_path / home.name, ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = tmp_path / "fastsr_loops" / "__pycache__"
+    blocked = tmp_path / "fastsr_kernels" / "__pycache__"
     blocked.touch()
     run_host("uncached", tmp_path, **dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked)))
     assert not list(tmp_path.rglob("*.nbi"))
@@ -76,7 +76,7 @@ def test_the_compiled_loops_and_the_transforms_release_the_gil():
     try:
         worker.start()
         while frame := sys._current_frames().get(worker.ident):
-            while frame and "fastsr_loops" in frame.f_code.co_filename:
+            while frame and "fastsr_kernels" in frame.f_code.co_filename:
                 places.add(frame.f_code.co_name)
                 frame = frame.f_back
             time.sleep(1e-4)

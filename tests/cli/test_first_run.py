@@ -13,7 +13,7 @@ from numba.core import event
 
 from fastsr.cli import first_run
 from fastsr.cli.console import Console
-from fastsr_loops import precompile, resample, runtime
+from fastsr_kernels import precompile, resample, runtime
 
 LISTED = (files("fastsr.data") / "first-run.txt").read_text().splitlines()
 
@@ -24,7 +24,7 @@ def test_the_listed_loops_exist():
     for line in LISTED:
         name = line.partition(" ")[0]
         module, function = name.split(".")
-        loop = getattr(importlib.import_module(f"fastsr_loops.{module}"), function)
+        loop = getattr(importlib.import_module(f"fastsr_kernels.{module}"), function)
         assert len(inspect.signature(loop).parameters) == len(precompile.signature(line)), name
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 from fastsr.estimate.crop import Crop
 from fastsr.estimate.robust.level import RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
-from fastsr_loops.runtime import threads
+from fastsr_kernels.runtime import threads
 from naive.loops import toeplitz
 from naive.scenes import discs, gaussian, kernel_error, trail
 

@@ -12,7 +12,7 @@ from fastsr.estimate.paper.image_step import image_step
 from fastsr.estimate.paper.kernel_step import kernel_step
 from fastsr.estimate.paper.level import PaperLevel
 from fastsr.imaging.geometry import resize
-from fastsr_loops.fourier import borrow
+from fastsr_kernels.fourier import borrow
 from naive import paper, scenes
 from naive.operators import plane_of
 

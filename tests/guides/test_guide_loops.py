@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fastsr_loops.codes import combine, embed, lasso
-from fastsr_loops.neighbours import nearest_atoms
-from fastsr_loops.patches import average_patches, project_windows
-from fastsr_loops.regression import add_moments, regress
+from fastsr_kernels.codes import combine, embed, lasso
+from fastsr_kernels.neighbours import nearest_atoms
+from fastsr_kernels.patches import average_patches, project_windows
+from fastsr_kernels.regression import add_moments, regress
 from naive import guides as naive
 
 

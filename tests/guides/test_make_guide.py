@@ -9,7 +9,7 @@ from skimage import data as samples
 
 from fastsr import data
 from fastsr.guides import jsc, make_guide, model, ne, shipped_model
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 from naive import guides as naive
 from naive.scenes import best_shift, discs, psnr
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fastsr.imaging.operators import ExactSolve, advance, decimated, lags, laplacian, transfer, undecimated
-from fastsr_loops.fourier import borrow
-from fastsr_loops.gradients import gradient
+from fastsr_kernels.fourier import borrow
+from fastsr_kernels.gradients import gradient
 from naive import operators as naive
 
 SHAPES = [(1, 2), (1, 6), (7, 6), (8, 8), (5, 12), (12, 10)]  # a width is always even

@@ -20,7 +20,7 @@ from PIL import Image
 import fastsr
 from fastsr import Cancelled, FileError
 from fastsr.job.dask import cluster as on_cluster
-from fastsr_loops.runtime import thread_count
+from fastsr_kernels.runtime import thread_count
 from samples.zarr import KERNEL, local, save, save_ome, scene, stop_at, upscale
 
 IMAGE = scene((128, 160))

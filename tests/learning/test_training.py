@@ -15,7 +15,7 @@ from fastsr.imaging.operators import Spectra  # noqa: E402
 from fastsr.learning.exact_step import ExactStep  # noqa: E402
 from fastsr.learning.patches import Patches  # noqa: E402
 from fastsr.learning.training_set import TrainingSet  # noqa: E402
-from fastsr_loops.fourier import borrow  # noqa: E402
+from fastsr_kernels.fourier import borrow  # noqa: E402
 
 FACTORS = [[0.4, 1.5]]  # logarithms, of the penalty and of the doubt
 

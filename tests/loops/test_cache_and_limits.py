@@ -9,7 +9,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from fastsr.io.limits import allowed_memory
-from fastsr_loops import cgroups, runtime
+from fastsr_kernels import cgroups, runtime
 
 
 def successor(number):

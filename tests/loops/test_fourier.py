@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastsr_loops import fourier, runtime
-from fastsr_loops.fourier import Fourier, borrow, fast_side
+from fastsr_kernels import fourier, runtime
+from fastsr_kernels.fourier import Fourier, borrow, fast_side
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (2, 2), (7, 10), (16, 16), (31, 50), (97, 14), (8, 36), (640, 700)])

@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage, optimize
 
 from fastsr.imaging.operators import transfer
-from fastsr_loops import runtime
-from fastsr_loops.fourier import borrow
-from fastsr_loops.highlights import richardson_lucy
-from fastsr_loops.taps import descend_nonnegative, project_simplex
+from fastsr_kernels import runtime
+from fastsr_kernels.fourier import borrow
+from fastsr_kernels.highlights import richardson_lucy
+from fastsr_kernels.taps import descend_nonnegative, project_simplex
 from naive.calls import CALLS, Inputs
 from naive.loops import toeplitz
 

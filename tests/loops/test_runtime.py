@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from fastsr_loops import cpus, runtime
+from fastsr_kernels import cpus, runtime
 
 
 def test_parallel_map_keeps_the_order_and_runs_side_by_side():

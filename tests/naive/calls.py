@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from fastsr.networks import feature_map, interior
-from fastsr_loops import (
+from fastsr_kernels import (
     aliases,
     cells,
     gradients,

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg, ndimage
 
-from fastsr_loops.cells import ROOT_FLOOR, ROOT_OFFSET
-from fastsr_loops.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
-from fastsr_loops.layers import BORDER, LANES, WEIGHT_MIXTURES
+from fastsr_kernels.cells import ROOT_FLOOR, ROOT_OFFSET
+from fastsr_kernels.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
+from fastsr_kernels.layers import BORDER, LANES, WEIGHT_MIXTURES
 from naive import operators
 
 

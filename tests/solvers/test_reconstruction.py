@@ -7,7 +7,7 @@ from skimage import data
 
 import fastsr
 from fastsr.solvers.variational import kept_shares
-from fastsr_loops.gradients import TABLE_STEPS
+from fastsr_kernels.gradients import TABLE_STEPS
 from naive.scenes import bicubic, gaussian, photographed, psnr, trail
 
 PHOTO = data.camera()[40:340, 100:400] / 255

@@ -14,7 +14,7 @@ from fastsr.estimate.paper.kernel_step import kernel_step
 from fastsr.estimate.paper.level import PaperLevel, reblurred
 from fastsr.estimate.shaping import centred, regridded
 from fastsr.presets import PaperPreset
-from fastsr_loops.runtime import parallel_map
+from fastsr_kernels.runtime import parallel_map
 
 
 def estimate_paper(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastsr_loops.vectors import conjugate_step, dot
+from fastsr_kernels.vectors import conjugate_step, dot
 
 Matvec = Callable[[np.ndarray], np.ndarray]
 

@@ -11,7 +11,7 @@ from fastsr.estimate.paper.cg import ConjugateGradients
 from fastsr.estimate.paper.level import PaperLevel
 from fastsr.imaging.operators import ExactSolve, decimated, squared, transfer, undecimated
 from fastsr.presets import PaperPreset
-from fastsr_loops.spectra import deconvolve
+from fastsr_kernels.spectra import deconvolve
 
 
 def image_step(level: PaperLevel, kernel: np.ndarray, step: int, preset: PaperPreset) -> None:

@@ -12,11 +12,11 @@ from fastsr.estimate.paper.level import PaperLevel
 from fastsr.estimate.shaping import projected
 from fastsr.imaging.operators import decimated, lags, transfer, undecimated
 from fastsr.presets import PaperPreset
-from fastsr_loops.aliases import add_decimate_adjoint
-from fastsr_loops.fourier import Fourier, borrow, fast_side
-from fastsr_loops.runtime import parallel_map
-from fastsr_loops.spectra import kernel_normals, scale_spectrum
-from fastsr_loops.taps import split_taps
+from fastsr_kernels.aliases import add_decimate_adjoint
+from fastsr_kernels.fourier import Fourier, borrow, fast_side
+from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.spectra import kernel_normals, scale_spectrum
+from fastsr_kernels.taps import split_taps
 
 
 def kernel_step(levels: Sequence[PaperLevel], kernel: np.ndarray, step: int, preset: PaperPreset) -> np.ndarray:

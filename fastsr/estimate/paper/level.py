@@ -11,8 +11,8 @@ from fastsr.imaging.borders import faded
 from fastsr.imaging.geometry import cubic, resize, sampling_offset, smooth
 from fastsr.imaging.operators import advance, laplacian, transfer
 from fastsr.imaging.splitting import GradientSplit
-from fastsr_loops.fourier import borrow, fast_side
-from fastsr_loops.gradients import HARD_EACH
+from fastsr_kernels.fourier import borrow, fast_side
+from fastsr_kernels.gradients import HARD_EACH
 
 
 def reblurred(crop: Crop, scale: int) -> Crop:

@@ -15,7 +15,7 @@ from fastsr.estimate.shaping import recentred, regridded, width
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.tone import Tone
 from fastsr.networks import Network
-from fastsr_loops.runtime import parallel_map
+from fastsr_kernels.runtime import parallel_map
 
 
 @dataclass(frozen=True, eq=False)

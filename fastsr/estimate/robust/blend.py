@@ -13,8 +13,8 @@ from fastsr.estimate.robust.level import Evidence
 from fastsr.estimate.robust.pyramid import Stage
 from fastsr.imaging.geometry import smooth
 from fastsr.networks import Network, feature_map, interior, shipped
-from fastsr_loops.runtime import parallel_map
-from fastsr_loops.taps import descend_nonnegative
+from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.taps import descend_nonnegative
 
 PRIOR = np.array([[0, -12, 0], [-12, 63, -12], [0, -12, 0]], np.float32) / 1000  # prices roughness and the ℓ2 norm
 CANDIDATES = 4  # the first maps: the last kernel, and one solution for each set of edges

@@ -14,10 +14,10 @@ from fastsr.estimate.robust.pyramid import Stage
 from fastsr.imaging.borders import faded
 from fastsr.imaging.geometry import resize, sampling_offset, smooth
 from fastsr.imaging.operators import advance, laplacian
-from fastsr_loops.examination import CARTOON, LIKENESS, Level, examine
-from fastsr_loops.fourier import Shape, borrow, fast_side
-from fastsr_loops.gradients import gradient
-from fastsr_loops.runtime import parallel_map, thread_count
+from fastsr_kernels.examination import CARTOON, LIKENESS, Level, examine
+from fastsr_kernels.fourier import Shape, borrow, fast_side
+from fastsr_kernels.gradients import gradient
+from fastsr_kernels.runtime import parallel_map, thread_count
 
 # What is sparse in the sharp image besides its edges: nothing, lights on a dark ground, or print on a light one.
 Prior = Literal["edges", "lights", "print"]

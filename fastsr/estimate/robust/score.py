@@ -18,9 +18,9 @@ from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.wiener import restore
 from fastsr.networks import CellNetwork, shipped
-from fastsr_loops.cells import pool_cells
-from fastsr_loops.runtime import parallel_map
-from fastsr_loops.simd import LANES
+from fastsr_kernels.cells import pool_cells
+from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.simd import LANES
 
 JUDGED_PROBES = 2
 USUAL_OVERSHOOT = 0.08  # typical gradients

@@ -22,7 +22,7 @@ from fastsr.estimate.shaping import gaussian, normalised
 from fastsr.imaging.geometry import smooth
 from fastsr.imaging.tone import Tone
 from fastsr.presets import RobustPreset
-from fastsr_loops.runtime import both, parallel_map
+from fastsr_kernels.runtime import both, parallel_map
 
 USUAL_EXTENT = 31  # taps on the finest grid; the blending network was trained on about this many
 SCOUT_SIDE = 23  # a scout stops on the level where its kernel has this many taps

@@ -20,7 +20,7 @@ from fastsr.pixels import noise
 from fastsr.pixels.planes import filled
 from fastsr.solvers.periodic import coefficients
 from fastsr.solvers.problem import FACTS, Problem
-from fastsr_loops.fourier import Shape, borrow, cheapest_side
+from fastsr_kernels.fourier import Shape, borrow, cheapest_side
 
 JUDGED_PIXELS = 100_000  # of the restored image, in each window
 RINGS = (0.5, 2.5, 6, 14, 40)  # the bounds of the rings of lags over which the cepstrum is summed

@@ -20,7 +20,7 @@ from fastsr.estimate.varying.borrowing import Borrowing
 from fastsr.imaging.field import node_places
 from fastsr.imaging.tiles import Box
 from fastsr.pixels.noise import contrast
-from fastsr_loops.runtime import parallel_map
+from fastsr_kernels.runtime import parallel_map
 
 # Sides of windows and steps between them, in pixels at scale 1. A finer grid takes fewer of the input's.
 TEST_SIDE, SAMPLE_SIDE, CHECK_SIDE = 128, 192, 160

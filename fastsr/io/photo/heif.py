@@ -21,7 +21,7 @@ from fastsr.io.photo import boxes, pillow
 from fastsr.io.photo.decoded import photo_source, widened
 from fastsr.io.source import Source
 from fastsr.io.views import straightened
-from fastsr_loops.runtime import thread_count
+from fastsr_kernels.runtime import thread_count
 
 _DECODER_COPIES = 4  # of the decoded image, held at once
 _USUAL_QUALITY = 90

@@ -24,7 +24,7 @@ from fastsr.io.photo.decoded import widened
 from fastsr.io.source import Source
 from fastsr.io.target import Target
 from fastsr.pixels.raster import Layout
-from fastsr_loops.runtime import thread_count
+from fastsr_kernels.runtime import thread_count
 
 _UUIDS = {
     "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"),

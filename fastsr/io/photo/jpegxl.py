@@ -17,7 +17,7 @@ from fastsr.io.photo.decoded import photo_source, widened
 from fastsr.io.photo.jpegxl_header import Header, read_header
 from fastsr.io.source import Source
 from fastsr.io.views import straightened
-from fastsr_loops.runtime import thread_count
+from fastsr_kernels.runtime import thread_count
 
 _STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"free")
 _HEADER_BYTES = 1 << 16

@@ -16,7 +16,7 @@ from fastsr.job.shipping import Shipped
 from fastsr.job.sizing.grid import Grid, Piece
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.arrays import View
-from fastsr_loops import runtime
+from fastsr_kernels import runtime
 
 
 def enlarge_lazily(given: View, recipes: Iterable[Recipe], grid: Grid, tile: int) -> Any:

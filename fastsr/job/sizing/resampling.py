@@ -12,7 +12,7 @@ from fastsr.imaging.geometry import lanczos
 from fastsr.imaging.tiles import Tile
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.planes import absent
-from fastsr_loops.resample import mix_pixels
+from fastsr_kernels.resample import mix_pixels
 
 LOBES = 3
 LEAST_KNOWN = 0.5  # with less of the filter's weight on known pixels, its negative lobes would ring

@@ -12,7 +12,7 @@ from fastsr.job.stack import Plan, Task, tasks
 from fastsr.job.stream.blocks import Blocks
 from fastsr.pipeline.recipe import Recipe
 from fastsr.progress import Progress, report
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.runtime import ordered_map
 
 FLUSH_BYTES = 16 << 20
 

@@ -18,7 +18,7 @@ from fastsr.job.stack import Plan
 from fastsr.job.zarr.resume import record_of, resumed
 from fastsr.job.zarr.tasks import Work
 from fastsr.progress import Progress, report
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.runtime import ordered_map
 
 if TYPE_CHECKING:
     from fastsr.job.dask.cluster import Cluster

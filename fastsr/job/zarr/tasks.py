@@ -23,7 +23,7 @@ from fastsr.job.sizing.grid import Piece
 from fastsr.job.stack import Plan
 from fastsr.pipeline.recipe import Recipe
 from fastsr.pixels.raster import Layout, Raster
-from fastsr_loops.runtime import ordered_map
+from fastsr_kernels.runtime import ordered_map
 
 if TYPE_CHECKING:
     from fastsr.io.zarr.target import ZarrTarget

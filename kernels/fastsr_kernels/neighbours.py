@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import LANES, Memory, Sum, Value, least, most, repeat, spelled, vectors, where_above
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, least, most, repeat, spelled, vectors, where_above
 
 BLOCK = 4  # patches that share one pass over the atoms
 

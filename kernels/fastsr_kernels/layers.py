@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyfftw
 
-from fastsr_loops.products import RUN, from_blocks
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import LANES, Memory, Value, clear, most, repeat, spelled
+from fastsr_kernels.products import RUN, from_blocks
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, clear, most, repeat, spelled
 
 BORDER = 4  # the widest dilation
 STRIDE = 4 * BORDER  # the squares of any dilation fill this many columns

@@ -16,10 +16,10 @@ from contextlib import contextmanager
 import numpy as np
 import pyfftw
 
-from fastsr_loops import transforms
-from fastsr_loops.plans import strip_plans
-from fastsr_loops.runtime import parallel_map, thread_count
-from fastsr_loops.transforms import STRIP, Transform, pitch
+from fastsr_kernels import transforms
+from fastsr_kernels.plans import strip_plans
+from fastsr_kernels.runtime import parallel_map, thread_count
+from fastsr_kernels.transforms import STRIP, Transform, pitch
 
 BAND_PIXELS = 200_000  # a pass over fewer pixels than this takes less time than waking a thread
 IDLE_BYTES_PER_THREAD = 12 << 20

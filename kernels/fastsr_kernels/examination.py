@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastsr_loops import aliases
-from fastsr_loops.gradients import Adjoint, differences
-from fastsr_loops.runtime import compiled, inner, whole
-from fastsr_loops.simd import (
+from fastsr_kernels import aliases
+from fastsr_kernels.gradients import Adjoint, differences
+from fastsr_kernels.runtime import compiled, inner, whole
+from fastsr_kernels.simd import (
     CONJUGATE,
     LANES,
     SWAPPED,
@@ -28,7 +28,7 @@ from fastsr_loops.simd import (
     when,
     where_above,
 )
-from fastsr_loops.transforms import Transform, forward, inverse
+from fastsr_kernels.transforms import Transform, forward, inverse
 
 # The weight of the ℓ0 norm and the thresholds of its continuation, in units of the image's typical gradient.
 SPARSITIES = np.array([0.7, 0.06])  # a cartoon, which finds a blur from afar; and a likeness, which places it exactly

@@ -2,7 +2,7 @@
 
 from numba.core import codegen
 
-from fastsr_loops.simd import LANES, Memory, Sum, Value, repeat, spelled
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, repeat, spelled
 
 LONGEST_RUN = 12
 RUN = LONGEST_RUN if "+avx512f" in codegen.get_host_cpu_features() else 6  # as many pixels as there are registers for

@@ -16,7 +16,7 @@ from typing import Any
 
 from numba import types
 
-from fastsr_loops.cache import ForgivingCache
+from fastsr_kernels.cache import ForgivingCache
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def compiling_ahead(lines: Sequence[str], processes: int) -> Iterator[None]:
 
 def _loop(line: str) -> Any:
     module, _, name = line.partition(" ")[0].rpartition(".")
-    found = getattr(importlib.import_module(f"fastsr_loops.{module}"), name)
+    found = getattr(importlib.import_module(f"fastsr_kernels.{module}"), name)
     return getattr(found, "loop", found)
 
 

@@ -4,8 +4,8 @@ from functools import reduce
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import LANES, Memory, Value, least, most, pad_row, repeat, spelled, vectors, where_above
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, least, most, pad_row, repeat, spelled, vectors, where_above
 
 
 @parallel(cost=1)

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import CONJUGATE, LANES, Memory, Sum, Value, least, repeat, spelled, vectors, when, where_above
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import CONJUGATE, LANES, Memory, Sum, Value, least, repeat, spelled, vectors, when, where_above
 
 SPARE = 5 * LANES  # floats of room, beside those of a small line and its mirror image
 Factor = Callable[[Value], Value | float]  # by the place in the large spectrum

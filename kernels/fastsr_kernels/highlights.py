@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import compiled
-from fastsr_loops.transforms import Transform, forward, inverse
+from fastsr_kernels.runtime import compiled
+from fastsr_kernels.transforms import Transform, forward, inverse
 
 DARKEST = 1e-4
 

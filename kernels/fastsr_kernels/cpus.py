@@ -3,7 +3,7 @@
 import math
 import os
 
-from fastsr_loops.cgroups import cpu_quota
+from fastsr_kernels.cgroups import cpu_quota
 
 
 def available_cpus() -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import compiled, parallel
+from fastsr_kernels.runtime import compiled, parallel
 
 SLACK = 1e-5  # a correlation this little above the penalty is rounding
 

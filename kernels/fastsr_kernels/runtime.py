@@ -24,8 +24,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numba
 from numba.core import event
 
-from fastsr_loops.cache import ForgivingCache
-from fastsr_loops.cpus import available_cpus
+from fastsr_kernels.cache import ForgivingCache
+from fastsr_kernels.cpus import available_cpus
 
 P = ParamSpec("P")
 Item = TypeVar("Item")

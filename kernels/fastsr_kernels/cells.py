@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from fastsr_loops.layers import BORDER
-from fastsr_loops.products import LONGEST_RUN, RUN, from_blocks, product
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import LANES, Memory, Sum, Value, clear, repeat, spelled, vectors, when, where_above
+from fastsr_kernels.layers import BORDER
+from fastsr_kernels.products import LONGEST_RUN, RUN, from_blocks, product
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, clear, repeat, spelled, vectors, when, where_above
 
 ROOT_FLOOR = 0.004  # the light below which the root is close to a straight line, as the sRGB curve is
 ROOT_OFFSET = math.sqrt(ROOT_FLOOR)

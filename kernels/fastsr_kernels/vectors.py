@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import compiled
+from fastsr_kernels.runtime import compiled
 
 
 @compiled

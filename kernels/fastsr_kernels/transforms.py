@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastsr_loops.plans import execute
-from fastsr_loops.runtime import compiled, inner
-from fastsr_loops.simd import CONJUGATE, LANES, SWAPPED, Memory, Value, repeat, spelled
+from fastsr_kernels.plans import execute
+from fastsr_kernels.runtime import compiled, inner
+from fastsr_kernels.simd import CONJUGATE, LANES, SWAPPED, Memory, Value, repeat, spelled
 
 STRIP = LANES // 2  # complex numbers in a vector
 ROWS_FORWARD, COLUMNS_FORWARD, COLUMNS_INVERSE, ROWS_INVERSE = range(4)

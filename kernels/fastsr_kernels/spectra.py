@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
+from fastsr_kernels.runtime import parallel
 
 
 @parallel(cost=0.5)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import Memory, Sum, Value, repeat, spelled, vectors
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import Memory, Sum, Value, repeat, spelled, vectors
 
 
 @spelled

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fastsr_loops.runtime import parallel
-from fastsr_loops.simd import LANES, Memory, Value, most, pad_row, spelled, vectors, when, where_above
+from fastsr_kernels.runtime import parallel
+from fastsr_kernels.simd import LANES, Memory, Value, most, pad_row, spelled, vectors, when, where_above
 
 HARD_EACH = 0  # the ℓ0 proximal map, on each difference alone
 HARD = 1  # the ℓ0 proximal map, on a pixel's two differences together

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import compiled
-from fastsr_loops.simd import Memory, Sum, Value, repeat, spelled, vectors, where_above
+from fastsr_kernels.runtime import compiled
+from fastsr_kernels.simd import Memory, Sum, Value, repeat, spelled, vectors, where_above
 
 BLOCK = 8
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastsr_loops.runtime import compiled
-from fastsr_loops.simd import LANES, Memory, Sum, Value, clear, copy, least, most, repeat, spelled, vectors, when
+from fastsr_kernels.runtime import compiled
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, clear, copy, least, most, repeat, spelled, vectors, when
 
 
 @compiled
