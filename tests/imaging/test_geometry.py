@@ -36,8 +36,9 @@ def test_a_box_kernel_bins_pixels_as_pillow_does(scale, rng):
 def test_forward_is_a_direct_convolution(scale, rng):
     image, kernel = rng.random((10 * scale, 12 * scale)), rng.random((scale + 2, scale + 4))
     inside = np.s_[2:-2, 2:-2]
-    expected = operators.degrade(image, kernel / kernel.sum(), scale)
-    np.testing.assert_allclose(Degradation(kernel, scale).forward(image)[inside], expected[inside], atol=1e-4)
+    expected = operators.degrade(image, kernel, scale)
+    found = kernel.sum() * Degradation(kernel, scale).forward(image)  # it gives its kernel unit sum
+    np.testing.assert_allclose(found[inside], expected[inside], atol=1e-4)
 
 
 def test_centroid_is_measured_from_the_centre_of_the_array():

@@ -98,10 +98,12 @@ def test_an_input_that_a_worker_cannot_decode_is_named(address, tmp_path):
     assert not (tmp_path / "out.zarr").exists()
 
 
-@pytest.mark.parametrize(("name", "value"), [("VERSION", "0.0"), ("PIXELS_VERSION", 99)])
-def test_workers_of_another_release_are_refused(address, tmp_path, monkeypatch, name, value):
+@pytest.mark.parametrize(
+    ("name", "value", "ours"), [("VERSION", "0.0", r"0\.0"), ("PIXELS_VERSION", 99, r"\S+ \(pixels 99\)")]
+)
+def test_workers_of_another_release_are_refused(address, tmp_path, monkeypatch, name, value, ours):
     monkeypatch.setattr(f"fastsr.version.{name}", value)
-    with pytest.raises(FileError, match=f"a worker has fastsr .*, not .*{value}"):
+    with pytest.raises(FileError, match=f"a worker has fastsr .*, not {ours}"):
         upscale(save(tmp_path / "in.zarr", IMAGE), tmp_path / "out.zarr", scheduler=address)
 
 

@@ -27,7 +27,8 @@ def gaussian(side, sigma, centre):
 @pytest.mark.parametrize("shape", [(5, 5), (6, 6), (3, 8), (1, 1)], ids=str)
 def test_their_kernel_makes_the_same_small_image_here(rng, convention, scale, shape):
     image, kernel = rng.random((24 * scale, 26 * scale)), rng.random(shape)
-    ours = Degradation(convert_kernel(kernel, scale, source=convention), scale).forward(image)
+    converted = convert_kernel(kernel, scale, source=convention)
+    ours = converted.sum() * Degradation(converted, scale).forward(image)  # which alone would hide a wrong sum
     np.testing.assert_allclose(ours[INNER], theirs(convention, image, kernel, scale)[INNER], atol=1e-5)
 
 
