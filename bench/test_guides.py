@@ -88,9 +88,8 @@ def test_retraining(benchmark, ratio, photos, method):
     """The paper's blur: a Gaussian of σ 2.5 at ×3, with one level of noise."""
     kernel, noise, rng, gains = gaussian(19, (2.5, 2.5)), 1 / 255, np.random.default_rng(0), []
     example_based_solver(method, np.ones((1, 1)), 3, noise)  # loads the loops
-    benchmark.pedantic(
-        example_based_solver, (method, kernel, 3, noise), rounds=1
-    )  # a second round would find it cached
+    # A second round would find it cached.
+    benchmark.pedantic(example_based_solver, (method, kernel, 3, noise), rounds=1)
     for truth in photos:
         small = Degradation(kernel, 3).forward(truth)
         small += noise * rng.standard_normal(small.shape, np.float32)

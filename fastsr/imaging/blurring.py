@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsr.imaging.field import node_places, node_shares
-from fastsr.imaging.geometry import Mixture, mixed
+from fastsr.imaging.geometry import Mixture, mixed, sampling_offset
 from fastsr_kernels.fourier import Shape, borrow, fast_side
 from fastsr_kernels.runtime import ordered_map
 
@@ -88,7 +88,7 @@ def _nodes(kernels: np.ndarray, large_shape: Shape, small_shape: Shape, zooms: S
     lines = []
     for axis, zoom in enumerate(zooms):
         side, taps = large_shape[axis], kernels.shape[2 + axis]
-        centres = zoom * np.arange(small_shape[axis]) + (zoom - 1) / 2
+        centres = zoom * np.arange(small_shape[axis]) + sampling_offset(zoom)
         shares = node_shares(node_places(side, kernels.shape[axis]), centres)
         lines.append([(at, _Axis.of(side, centres, own, taps)) for at, own in enumerate(shares) if own.any()])
     for (row, down), (col, across) in itertools.product(*lines):

@@ -105,6 +105,6 @@ def centroid(kernel: np.ndarray) -> np.ndarray:
     return np.array(moments) / kernel.sum()
 
 
-def sampling_offset(scale: int) -> float:
+def sampling_offset(scale: float) -> float:
     """Where the centre of small pixel 0 falls on the large grid."""
     return (scale - 1) / 2

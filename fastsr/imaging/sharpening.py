@@ -27,4 +27,4 @@ def response(kernel: np.ndarray, amount: float, zooms: tuple[float, float]) -> n
     """`kernel`, followed by the sharpening. It has negative lobes."""
     if not amount:
         return kernel
-    return sharpened(np.pad(kernel, [(round(2.5 * RADIUS * zoom),) * 2 for zoom in zooms]), amount, zooms)
+    return sharpened(np.pad(kernel, [(len(bell(RADIUS * zoom)) // 2,) * 2 for zoom in zooms]), amount, zooms)

@@ -71,9 +71,9 @@ class Narrowing:
         shallow = self._inks or target.dtype.itemsize == 1
         self.dtype = np.dtype("u1" if shallow else own if own in room.dtypes else room.dtypes[-1])
         self.channels = target.channels - self._flatten - self._inks
-        # Where the format can't say that white is below the top of the dtype, the picture would be dark.
         given = np.dtype(source.planes[0].dtype)
         widened = given.itemsize < self.dtype.itemsize
+        # Where the format can't say that white is below the top of the dtype, the picture would be dark.
         dim = widened or (source.layout.limits is not None and self.dtype.itemsize == given.itemsize)
         self._stretch = self.dtype != target.dtype or (dim and not room.bands)
         whole = next((each for each in (target.dtype, given) if each.kind in "iu"), None)
@@ -138,8 +138,8 @@ def _kept(target: Target, room: _Room, *, profile: bool, same_values: bool) -> t
             trial, held = replace(trial, **{field: getattr(blank, field)}), held - {field}
     if not given.per_metre and (target.kind == "BMP" or (target.kind == "PNG" and given.dpi)):
         held.discard("resolution")
-    untrue = [name for name in given.png_chunks if name in chunks.OF_SAMPLES and not same_values]
-    given = replace(given, png_chunks={name: body for name, body in given.png_chunks.items() if name not in untrue})
+    kept, untrue = (given.png_chunks, []) if same_values else chunks.retyped(given.png_chunks)
+    given = replace(given, png_chunks=kept)
     auxiliary = given.sides.get(AUXILIARY)
     if auxiliary and not same_values:
         given = replace(given, sides={**given.sides, AUXILIARY: pam.without_bands(auxiliary)})
@@ -149,7 +149,7 @@ def _kept(target: Target, room: _Room, *, profile: bool, same_values: bool) -> t
         "metadata of bands": auxiliary != given.sides.get(AUXILIARY),
         "GDAL metadata": "geo" in held and geotiff.GDAL_METADATA in given.geo,
         "loop count": target.kind == "AVIF" and given.timing and given.timing.plays,
-        **dict.fromkeys(map(chunks.name_of, untrue), True),
+        **dict.fromkeys(untrue, True),
     }
     return rule.fit(given, target.kind, held, [name for name, applies in others.items() if applies])
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fastsr.checks import check_threads, check_whole
-from fastsr.errors import FastsrWarning, FileError
+from fastsr.errors import FileError, warn
 from fastsr.imaging.archive import is_archive_name
 from fastsr.imaging.degradation import Degradation
 from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, write_kernel
@@ -111,7 +110,8 @@ class Job:
             plan = Plan.settle(source, self._options_for(grid), grid, progress)
         if outputs.image is not None:
             tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
-            _warn((*source.notes, *(writer.notes + beside.notes if writer and beside else ())))
+            for note in (*source.notes, *(writer.notes + beside.notes if writer and beside else ())):
+                warn(note)
             with runtime.threads(threads):
                 self._write_image(plan, outputs.image, writer, beside, tile, progress)
             written(outputs.image)
@@ -132,7 +132,7 @@ class Job:
         if not (self.kernel_was_read and isinstance(given, Degradation) and given._whole_scale != grid.scale):
             return self.options
         scales = f"was made at scale {max(given._zooms):.3g}, and this job's is {max(grid.zooms):.3g}"
-        _warn([f"the kernel file {scales}, so its bare kernel is used, at the wrong size: estimate it again"])
+        warn(f"the kernel file {scales}, so its bare kernel is used, at the wrong size: estimate it again")
         return replace(self.options, kernel=given.blur)
 
     def _write_kernel(self, found: Degradation, path: Path) -> None:
@@ -140,7 +140,7 @@ class Job:
             found.save(path, overwrite=self.overwrite)
             return
         if any(channel.field for channel in found.channels):
-            _warn([f"the blur varies, and {path.name} holds only the centre's: a .npz holds the field"])
+            warn(f"the blur varies, and {path.name} holds only the centre's: a .npz holds the field")
         converted = convert_kernel(found.kernel, found._whole_scale, target=self.convention)
         write_kernel(path, converted, overwrite=self.overwrite)
 
@@ -184,8 +184,3 @@ class Job:
         from fastsr.job.zarr.run import upscale_zarr
 
         upscale_zarr(plan, path, tile, overwrite=self.overwrite, scheduler=self.scheduler, progress=progress)
-
-
-def _warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        warnings.warn(note, FastsrWarning, stacklevel=4)

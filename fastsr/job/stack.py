@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -68,10 +69,10 @@ class Plan(Generic[Image]):
 
     @property
     def widest(self) -> Recipe:
-        """The recipe with the widest halo. Every plane of a file is cut into its tiles."""
+        """The recipe with the widest halo. Every plane is cut into its tiles."""
         return max((channel.recipe for channel in self.channels), key=lambda recipe: recipe.halo)
 
-    @property
+    @cached_property
     def degradation(self) -> Degradation:
         """On the output's grid."""
         solved = [each for channel in self.channels for each in channel.recipe.degradations]

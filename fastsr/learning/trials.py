@@ -101,9 +101,8 @@ def play(case: Case, rng: Rng) -> list[Contest]:
     limit = limit if case.kind in ("long", "night", "page", "roomy") or rng.random() < 0.1 else min(limit, 40)
     search = Search(scene, case.scale, limit, ("linear", "srgb"), RobustPreset(), recorder, lambda done, total: None)
     best, _ = search.run()
-    near = replace(
-        _true(case), blur=mistaken(rng, np.pad(_true(case).kernel, 4), case.scale), loss=between(rng, 0.1, 1.5)
-    )
+    true = _true(case)
+    near = replace(true, blur=mistaken(rng, np.pad(true.kernel, 4), case.scale), loss=between(rng, 0.1, 1.5))
     stretched = replace(best, blur=best.kernel_at(best.scale * between(rng, 0.65, 1.4)), loss=best.loss + 0.1)
     search.compared([best, near, stretched], case.scale)
     return list(recorder.contests.values())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Sample:
         ends = itertools.accumulate(self.layout.groups(len(self.levels)), initial=0)
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
-    @property
+    @cached_property
     def opacity(self) -> Levels | None:
         """The range of the alpha channel, if there is one."""
         if not self.layout.alpha:

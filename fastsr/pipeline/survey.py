@@ -12,7 +12,7 @@ from fastsr.estimate.crop import Window
 from fastsr.estimate.policy import crop_count, crop_side, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
-from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation, joined
+from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation
 from fastsr.imaging.geometry import centroid
 from fastsr.imaging.tiles import Box
 from fastsr.options import Options
@@ -76,7 +76,8 @@ def survey(
         halo=halo,
         tile=options.tile or fastest_tile(raster.shape, options.scale, halo),
     )
-    log.info("noise %.3g, confidence %.2f, tiles of %d + %d", noise, joined(found).confidence, recipe.tile, halo)
+    confidence = min(own.confidence for own in found)
+    log.info("noise %.3g, confidence %.2f, tiles of %d + %d", noise, confidence, recipe.tile, halo)
     return recipe
 
 

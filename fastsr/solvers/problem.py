@@ -40,13 +40,12 @@ class Problem:
     @classmethod
     def of(cls, degradation: Degradation, contrast: float, blocks: float = 0.0) -> Problem:
         """For a plane whose own typical gradient is `contrast`."""
-        kernel = response(degradation.kernel, degradation.sharpening, degradation._zooms)
-        return cls(degradation, contrast / passed_contrast(kernel, degradation._whole_scale), blocks)
+        return cls(degradation, contrast / passed_contrast(_response(degradation), degradation._whole_scale), blocks)
 
     @functools.cached_property
     def kernel(self) -> np.ndarray:
         """The blur and the sharpening as one filter."""
-        return response(self.degradation.kernel, self.degradation.sharpening, self.degradation._zooms)
+        return _response(self.degradation)
 
     @functools.cached_property
     def scale(self) -> int:
@@ -94,6 +93,10 @@ class Problem:
             min(loss, 6) / 3,
         ]
         return np.array(facts, np.float32)
+
+
+def _response(degradation: Degradation) -> np.ndarray:
+    return response(degradation.kernel, degradation.sharpening, degradation._zooms)
 
 
 def passed_contrast(kernel: np.ndarray, scale: int) -> float:

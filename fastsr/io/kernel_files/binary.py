@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -11,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from fastsr.checks import MAX_GIVEN_KERNEL, MOST_TAPS, NO_3D_PSF
-from fastsr.errors import FastsrWarning, FileError
+from fastsr.errors import FileError, warn
 from fastsr.io.errors import OverBudget
 from fastsr.io.limits import PROGRAM_BYTES
 
@@ -78,8 +77,7 @@ def read_picture(path: Path) -> np.ndarray:
     grey = pixels.mean(-1)
     rim = np.concatenate([grey[:, [0, -1]].ravel(), grey[:, :, [0, -1]].ravel()])
     if min(rows, cols) > 4 and rim.min() == grey.max() > grey.min():
-        message = f"{path}: the kernel is brightest at its rim; if it is drawn dark on white, invert it"
-        warnings.warn(message, FastsrWarning, stacklevel=3)
+        warn(f"{path}: the kernel is brightest at its rim; if it is drawn dark on white, invert it")
     return grey
 
 

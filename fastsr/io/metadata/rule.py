@@ -103,9 +103,8 @@ def _corrections(metadata: Metadata) -> dict[str, Callable[[Any, Zoom], tuple[An
 def retyped(metadata: Metadata, given: np.dtype, chosen: np.dtype) -> Metadata:
     """`metadata` for an output whose dtype the caller chose. Its values may use all of that type."""
     if chosen.name != given.name:
-        untrue = [name for name in metadata.png_chunks if name in chunks.OF_SAMPLES]
-        kept = {name: body for name, body in metadata.png_chunks.items() if name not in untrue}
-        metadata = replace(metadata, png_chunks=kept).losing(map(chunks.name_of, untrue))
+        kept, gone = chunks.retyped(metadata.png_chunks)
+        metadata = replace(metadata, png_chunks=kept).losing(gone)
         if metadata.colour_table is not None:  # it has an entry for each value
             metadata = replace(metadata, colour_table=None).losing(["colour table"])
         if metadata.imagej and chosen.name not in _IMAGEJ_DTYPES:

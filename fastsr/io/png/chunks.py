@@ -66,6 +66,12 @@ def sideways(chunks: Mapping[bytes, bytes]) -> tuple[dict[bytes, bytes], list[st
     return kept, [name_of(name) for name in chunks if name not in kept]
 
 
+def retyped(chunks: Mapping[bytes, bytes]) -> tuple[dict[bytes, bytes], list[str]]:
+    """The chunks that stay true when the samples are stored otherwise, and the names of the others."""
+    kept = {name: body for name, body in chunks.items() if name not in OF_SAMPLES}
+    return kept, [name_of(name) for name in chunks if name not in kept]
+
+
 def enlarged_text(text: Mapping[str, str], zoom: Zoom) -> tuple[dict[str, str], list[str]]:
     """The text less the sizes that ImageMagick copies into it from EXIF, and their names."""
     kept = {keyword: words for keyword, words in text.items() if not _COPIED_SIZES.match(keyword)}

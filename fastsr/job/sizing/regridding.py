@@ -49,8 +49,6 @@ def _given(options: Options, grid: Grid) -> Degradation | None:
     """A bare kernel or field lies on this output's grid."""
     if options.kernel is None or isinstance(options.kernel, Degradation):
         return options.kernel
-    if isinstance(options.kernel, KernelField):
-        options.kernel._check_shape(grid.large)
     return Degradation(options.kernel, grid.zooms)
 
 
