@@ -20,9 +20,10 @@ def _fade(count: int, passes: int) -> np.ndarray:
     return fade
 
 
-def _bridge(plane: np.ndarray, known: int, passes: int = 1) -> None:
+def _bridge(planes: np.ndarray, known: int, passes: int = 1) -> None:
     """Fill the rows after the first `known` by fading the last of them into the first."""
-    plane[known:] = plane[known - 1] + _fade(len(plane) - known, passes) * (plane[0] - plane[known - 1])
+    first, last = planes[..., :1, :], planes[..., known - 1 : known, :]
+    planes[..., known:, :] = last + _fade(planes.shape[-2] - known, passes) * (first - last)
 
 
 def faded(image: np.ndarray, shape: Shape) -> np.ndarray:
@@ -42,8 +43,11 @@ class Predictor:
     amplify. It depends on nearby pixels alone, so a tile and the whole image agree on it.
     """
 
-    def __init__(self, variance: np.ndarray, order: int) -> None:
-        """`variance` is the power spectrum, in the layout of `Fourier`; `order` is how many rows a prediction reads."""
+    def __init__(self, variance: np.ndarray, order: int, count: int = 1) -> None:
+        """`variance` is the power spectrum, in the layout of `Fourier`; `order` is how many rows a prediction reads.
+
+        It fills `count` planes at once. On a small tile, three take little longer than one.
+        """
         half, rows = variance.shape
         self.shape = rows, 2 * (half - 1)
         slopes = variance.astype(np.float64) * laplacian(self.shape)
@@ -51,20 +55,21 @@ class Predictor:
         slopes = np.maximum(slopes, 1e-7 * slopes.max())
         whole = np.concatenate([slopes, np.roll(slopes[-2:0:-1, ::-1], 1, 1)])
         self._down, self._across = (
-            _weights(lines, min(order, lines.shape[1] // 2)) for lines in (slopes, whole.T[: rows // 2 + 1])
+            _weights(lines, min(order, lines.shape[1] // 2), count) for lines in (slopes, whole.T[: rows // 2 + 1])
         )
 
-    def fill(self, plane: np.ndarray, rows: int, cols: int) -> None:
-        """Fill everything outside the top-left `rows` × `cols` of `plane`."""
+    def fill(self, planes: np.ndarray, rows: int, cols: int) -> None:
+        """Fill everything outside the top-left `rows` × `cols` of a plane, or of each in a stack of `count`."""
+        planes = planes if planes.ndim == 3 else planes[None]
         edges = _edge_rows(rows, len(self._down))[0]
-        strip = plane[edges]
-        _bridge(strip.T, cols, 2)
-        plane[edges] = strip
-        _continue(plane, rows, self._down)
-        _continue(plane.T, cols, self._across)
+        strips = planes[:, edges]
+        _bridge(strips.swapaxes(1, 2), cols, 2)
+        planes[:, edges] = strips
+        _continue(planes.transpose(1, 0, 2), rows, self._down)
+        _continue(planes.transpose(2, 0, 1), cols, self._across)
 
 
-def _weights(slopes: np.ndarray, order: int) -> np.ndarray:
+def _weights(slopes: np.ndarray, order: int, count: int) -> np.ndarray:
     """Predict the change from row to row, whose spectrum is `slopes`, and add it to a fading copy of the last row.
 
     Unlike the image's own spectrum, `slopes` has no pole, so the weights don't depend on the plane's size.
@@ -73,7 +78,8 @@ def _weights(slopes: np.ndarray, order: int) -> np.ndarray:
     levinson(np.ascontiguousarray(np.fft.ihfft(slopes)[:, :order]), change)
     lasting = 1 / (3 - 2 * np.cos(np.linspace(0, np.pi, len(slopes))))[:, None]
     weights = np.pad(change, [(0, 0), (0, 1)]) + lasting * np.hstack([np.ones_like(lasting), -change])
-    return np.ascontiguousarray(np.hstack([weights.T, weights.T.conj()]), np.complex64)  # downwards, then upwards
+    both_ways = [weights.T] * count + [weights.T.conj()] * count  # downwards, then upwards
+    return np.ascontiguousarray(np.hstack(both_ways), np.complex64)
 
 
 @functools.lru_cache(maxsize=32)
@@ -84,13 +90,18 @@ def _edge_rows(known: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(pairs), pairs
 
 
-def _continue(plane: np.ndarray, known: int, weights: np.ndarray) -> None:
-    """Fill the rows after the first `known`: predict down from the last and up from the first, and cross-fade."""
-    order, gap, cols = len(weights), len(plane) - known, plane.shape[1]
-    if gap == 0:
+def _continue(planes: np.ndarray, known: int, weights: np.ndarray) -> None:
+    """Fill the rows after the first `known`: predict down from the last and up from the first, and cross-fade.
+
+    `planes` is (rows, count, cols).
+    """
+    (rows, count, cols), order = planes.shape, len(weights)
+    if rows == known:
         return
-    lines = np.empty((order + gap, 2, cols // 2 + 1), np.complex64)
-    lines[:order] = np.fft.rfft(plane[_edge_rows(known, order)[1]])
+    lines = np.empty((order + rows - known, 2, count, cols // 2 + 1), np.complex64)
+    np.fft.rfft(planes[_edge_rows(known, order)[1]], out=lines[:order])
     predict_rows(lines.reshape(len(lines), -1), weights)
-    down, up = lines[order:, 0], lines[order:, 1][::-1]
-    plane[known:] = np.fft.irfft(down + _fade(gap, 2) * (up - down), cols)
+    predicted = lines[order:].view(np.float32).reshape(rows - known, 2, -1)  # real numbers are faded sooner
+    down, up = predicted[:, 0], predicted[::-1, 1]
+    joined = down + _fade(rows - known, 2) * (up - down)
+    planes[known:] = np.fft.irfft(joined.view(np.complex64).reshape(rows - known, count, -1), cols)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,6 +90,7 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype({"b1": "u1", "f2": "f4"}.get(dtype.str[1:], dtype.str[1:]))
 
 
+@functools.cache
 def dtype_range(dtype: np.dtype) -> tuple[float, float]:
     """The least and the greatest finite value, as floats that the type can hold."""
     if dtype.kind == "b":

@@ -17,14 +17,14 @@ from fastsr.imaging.geometry import bell, cubic, resizing_taps, smooth, tap_offs
 from fastsr.imaging.operators import Spectra, advance
 from fastsr.imaging.tiles import Box
 from fastsr.solvers.halo import halo, kernel_width
-from fastsr.solvers.periodic import coefficients, window_shape
+from fastsr.solvers.periodic import mend, window_shape
 from fastsr.solvers.problem import Problem
 from fastsr_kernels.fourier import Shape, borrow
 from fastsr_kernels.pixels import colour_in
 from fastsr_kernels.resample import enlarge_across
 from fastsr_kernels.runtime import parallel_map
 
-RADIUS = 1.5  # of the window in which colour is regressed on luma, in input pixels
+WINDOW = bell(1.5)  # in which colour is regressed on luma; its radius is in input pixels
 FLAT = 0.1  # typical gradients; luma with less detail than this does not guide the colour
 
 
@@ -51,14 +51,19 @@ class ColourSolver:
         """From the small luma and colour differences, what turns the `kept` part of the large luma into RGB."""
         scale, (rows, cols) = self.problem.scale, planes[0].shape
         gain, precision, predictor = _prepare(self, window_shape((rows, cols), kept, scale, self.gap, self.halo))
+        continued = np.empty((len(planes), *predictor.shape), np.float32)
+        for periodic, plane in zip(continued, planes, strict=True):
+            periodic[:rows, :cols] = plane
+        predictor.fill(continued, rows, cols)
 
         def deblurred(plane: np.ndarray) -> np.ndarray:
-            spectrum = coefficients(plane, missing, predictor, precision)
             with borrow(predictor.shape) as fft:
-                np.multiply(gain, spectrum, out=fft.spectrum)
+                if missing is not None:
+                    mend(fft, plane, missing, precision)
+                np.multiply(gain, fft.analyse(plane), out=fft.spectrum)
                 return fft.inverse()[:rows, :cols].copy()
 
-        grey, *differences = parallel_map(deblurred, planes)
+        grey, *differences = parallel_map(deblurred, list(continued))
         if self.problem.light and self.problem.degradation.loss:
             differences = _calmed(planes, grey, differences)
         slopes = self._slopes(grey, differences)
@@ -80,16 +85,16 @@ class ColourSolver:
 
     def _slopes(self, grey: np.ndarray, differences: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Regress each colour difference on the luma. Where the luma is flat, light keeps its hue, and values don't."""
-        window, least = bell(RADIUS), np.float32((FLAT * self.problem.sharpness) ** 2)
-        mean = smooth(grey, window)
+        least = np.float32((FLAT * self.problem.sharpness) ** 2)
+        mean = smooth(grey, WINDOW)
         detail = grey - mean
         level = np.maximum(mean, 0) + np.float32(0.004)
         ridge = 4 * least * level if self.problem.light else least
-        scaling = 1 / (smooth(detail * detail, window) + ridge)
+        scaling = 1 / (smooth(detail * detail, WINDOW) + ridge)
         slopes = []
         for plane in differences:
-            usual = smooth(plane, window)
-            product = smooth(detail * (plane - usual), window)
+            usual = smooth(plane, WINDOW)
+            product = smooth(detail * (plane - usual), WINDOW)
             slopes.append((product + 4 * least * usual if self.problem.light else product) * scaling)
         return slopes
 
@@ -98,7 +103,7 @@ def _calmed(planes: Sequence[np.ndarray], grey: np.ndarray, differences: Sequenc
     """Where deblurring darkens a shadow, what is left is mostly error, and would be a fringe. It keeps its hue."""
     before, after = np.maximum(planes[0], 0) + np.float32(1e-4), np.maximum(grey, 0)
     kept = np.minimum(after / before, 1)
-    doubt = (1 - smooth(kept**4, bell(RADIUS)) ** 2) * (1.5 - 5 * before).clip(0, 1)
+    doubt = (1 - smooth(kept**4, WINDOW) ** 2) * (1.5 - 5 * before).clip(0, 1)
     return [new + doubt * (old * after / before - new) for new, old in zip(differences, planes[1:], strict=True)]
 
 
@@ -110,4 +115,4 @@ def _prepare(solver: ColourSolver, shape: Shape) -> tuple[np.ndarray, np.ndarray
     lowest = np.ix_(np.arange(shape[1] // 2 + 1), np.fft.fftfreq(shape[0], 1 / shape[0]).round().astype(int))
     offset = (problem.scale - 1) / 2 / problem.scale
     gain = solve.covariance[lowest] * solve.blur[lowest].conj() * solve.damping * advance(shape, offset, offset)
-    return gain, solve.damping, Predictor(solve.variance, solver.gap)
+    return gain, solve.damping, Predictor(solve.variance, solver.gap, count=3)

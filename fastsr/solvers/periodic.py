@@ -40,18 +40,19 @@ def coefficients(
         fft.source[: small.shape[0], : small.shape[1]] = small
         predictor.fill(fft.source, *small.shape)
         if missing is not None:
-            _mend(fft, missing, precision)
+            mend(fft, fft.source, missing, precision)
         return fft.analyse(np.roll(fft.source, margins, (0, 1)) if any(margins) else fft.source)
 
 
-def _mend(fft: Fourier, missing: np.ndarray, precision: np.ndarray) -> None:
-    """Move the missing pixels of `fft.source` towards their most likely values, by accelerated gradient descent.
+def mend(fft: Fourier, plane: np.ndarray, missing: np.ndarray, precision: np.ndarray) -> None:
+    """Move the missing pixels of a periodic `plane` towards their most likely values, by accelerated gradient descent.
 
     The first steps remove just the frequencies that deconvolution would amplify into ringing.
     """
     holes, gain = np.nonzero(missing), precision / (precision.max() * fft.size)
-    values = fft.source[holes]
+    fft.source[...], values = plane, plane[holes]
     for step in range(MENDING_STEPS):
         scale_spectrum(fft.forward(), gain)
         values, last = fft.source[holes] - fft.inverse()[holes], values
         fft.source[holes] = values + step / (step + 3) * (values - last)
+    plane[holes] = fft.source[holes]
