@@ -35,7 +35,9 @@ def tv_recipe(image):
 def tv_problem(image):
     """The arguments of the rival solvers, with the weight that fastsr chooses for this image."""
     recipe = tv_recipe(image)
-    weight = recipe.restorers[0].solver.penalty * recipe.restorers[0].solver.threshold * recipe.levels[0].span / 255
+    weight = (
+        recipe.restorers[0].solvers[0].penalty * recipe.restorers[0].solvers[0].threshold * recipe.levels[0].span / 255
+    )
     return image / np.float32(255), KERNEL, 2, float(weight)
 
 
@@ -99,7 +101,7 @@ def test_tv_iteration_against_its_ffts(race, ratio, square):
     """One tile on one thread, as tiles are run. An iteration's time is the slope between two iteration counts."""
     recipe, count = tv_recipe(square[0]), 20
     window = square[0][: recipe.tile + 2 * recipe.halo, : recipe.tile + 2 * recipe.halo] / np.float32(255)
-    solver, kept = recipe.restorers[0].solver, (slice(2 * recipe.halo, -2 * recipe.halo),) * 2
+    solver, kept = recipe.restorers[0].solvers[0], (slice(2 * recipe.halo, -2 * recipe.halo),) * 2
     shape = tuple(2 * side for side in window_shape(window.shape, kept, 2, solver.halo, solver.halo))
     longer, shorter = (partial(replace(solver, iterations=1 + more), window, None, kept) for more in (count, 0))
     with borrow(shape) as fft:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fastsr.errors import Cancelled, FastsrWarning, FileError
     from fastsr.imaging.degradation import Degradation
     from fastsr.imaging.field import KernelField
+    from fastsr.imaging.noise import NoiseModel
     from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
 
@@ -26,6 +27,7 @@ __all__ = [
     "FastsrWarning",
     "FileError",
     "KernelField",
+    "NoiseModel",
     "PaperPreset",
     "Result",
     "RobustPreset",
@@ -47,6 +49,7 @@ _HOMES = {
     "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),
     "imaging.degradation": ("Degradation",),
     "imaging.field": ("KernelField",),
+    "imaging.noise": ("NoiseModel",),
     "presets": ("PaperPreset", "RobustPreset"),
 }
 

@@ -112,6 +112,19 @@ def check_plane(name: str, value: Any) -> np.ndarray:
     return plane
 
 
+def check_variance(variance: Any) -> np.ndarray:
+    """A plane of variances as float32. NaN becomes infinity: nothing is known of that pixel."""
+    plane = np.asarray(variance)
+    if plane.dtype.kind not in "uif":
+        raise TypeError(f"variance must be an array of real numbers, not {plane.dtype}")
+    if plane.ndim != 2 or plane.size == 0:
+        raise ValueError(f"variance must be one plane of (rows, cols), not of shape {plane.shape}")
+    if (plane < 0).any():
+        raise ValueError("variance holds negative values")
+    with np.errstate(over="ignore"):
+        return np.where(np.isnan(plane), np.inf, plane).astype(np.float32)
+
+
 def check_dtype(dtype: Any) -> str:
     """The name of a type of integers or floats."""
     try:

@@ -12,6 +12,7 @@ import numpy as np
 from fastsr.checks import check_threads
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
+from fastsr.imaging.noise import NoiseModel
 from fastsr.job.array import enlarge_array
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan, find_degradation
@@ -63,9 +64,12 @@ def super_resolve(
     guide: str | None = None,
     method: str | None = None,
     model: str | os.PathLike[str] | None = None,
-    noise: float | None = None,
+    prior: str = "auto",
+    noise: float | NoiseModel | None = None,
+    variance: Any = None,
     strength: float = 1.0,
     exponent: float = 2 / 3,
+    iterations: int | None = None,
     region: tuple[int, int, int, int] | None = None,
     blur: str = "auto",
     tone: str = "auto",
@@ -98,16 +102,22 @@ def super_resolve(
         The kernel estimator.
     guide : {"anr", "ne", "jsc", "interpolate"}, optional
         The non-blind enlargement that guides the estimator. By default "anr", or the kind of `model`.
-    method : {"robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc"}, optional
+    method : {"robust", "deep", "tv", "hyper-laplacian", "richardson-lucy", "anr", "ne", "jsc"}, optional
         The reconstruction. By default "robust", or "tv" with the paper's preset. "deep" is slower and better.
     model : path, optional
         A model from `fastsr train`, in place of the shipped one.
-    noise : float, optional
-        The noise's standard deviation, in the image's units. By default it is estimated.
+    prior : {"auto", "photo", "emitters", "points"}
+        What the scene is made of: surfaces with edges; things that glow, such as stained cells; or stars or beads.
+    noise : float or NoiseModel, optional
+        The noise's standard deviation, or how it follows the light, in the image's units. By default it is estimated.
+    variance : array, optional
+        Each pixel's variance as (rows, cols), in place of `noise`. It serves every channel and plane.
     strength : float
         From 0.1 to 10. Above 1 gives more detail and more noise; below 1, a smoother image.
     exponent : float
         The hyper-Laplacian's exponent, in (0, 1].
+    iterations : int, optional
+        Richardson-Lucy's. By default, the count that best predicts pixels that it was not shown.
     region : (top, left, height, width), optional
         The crop to estimate the kernel from. By default, the most informative ones.
     blur : {"auto", "uniform", "varying"}
@@ -165,7 +175,8 @@ def estimate_kernel(
     preset: str | PaperPreset | RobustPreset = "robust",
     guide: str | None = None,
     model: str | os.PathLike[str] | None = None,
-    noise: float | None = None,
+    prior: str = "auto",
+    noise: float | NoiseModel | None = None,
     region: tuple[int, int, int, int] | None = None,
     tone: str = "auto",
     axes: str | None = None,
@@ -201,9 +212,12 @@ def reconstruct(
     size: tuple[int | None, int | None] | None = None,
     method: str = "robust",
     model: str | os.PathLike[str] | None = None,
-    noise: float | None = None,
+    prior: str = "auto",
+    noise: float | NoiseModel | None = None,
+    variance: Any = None,
     strength: float = 1.0,
     exponent: float = 2 / 3,
+    iterations: int | None = None,
     tone: str = "auto",
     axes: str | None = None,
     channel_axis: int | None = None,

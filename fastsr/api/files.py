@@ -6,7 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+from fastsr.imaging.noise import NoiseModel
 from fastsr.io.kernel_files import read_given
+from fastsr.io.reading import read_plane
 from fastsr.job.file import Job, Outputs, Summary
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
@@ -26,9 +28,12 @@ def upscale_file(
     guide: str | None = None,
     method: str | None = None,
     model: str | os.PathLike[str] | None = None,
-    noise: float | None = None,
+    prior: str = "auto",
+    noise: float | NoiseModel | None = None,
+    variance: Any = None,
     strength: float = 1.0,
     exponent: float = 2 / 3,
+    iterations: int | None = None,
     region: tuple[int, int, int, int] | None = None,
     blur: str = "auto",
     tone: str = "auto",
@@ -55,6 +60,8 @@ def upscale_file(
         Its suffix chooses the format. It appears only when it is whole.
     kernel : array, KernelField, Degradation or path, optional
         The blur, if it is known, or a kernel file. All of a degradation's file is used.
+    variance : array or path, optional
+        Each pixel's variance, or an image file of them.
     channels, nodata : optional
         By default, what the file says.
     quality : int, optional
@@ -94,6 +101,8 @@ def upscale_file(
     is_file = isinstance(kernel, str | os.PathLike)
     if is_file:
         kernel = read_given(kernel)
+    if isinstance(variance, str | os.PathLike):
+        variance = read_plane(variance)
     job = Job.among(locals(), kernel_was_read=is_file)
     beside = (None if path is None else Path(path) for path in (save_kernel, report))
     return job.run(Path(source), Outputs(Path(destination), *beside), check_progress(progress))

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastsr.checks import check_threads, check_whole
 from fastsr.imaging.degradation import Degradation
+from fastsr.imaging.noise import NoiseModel
 from fastsr.job.prepared import Origin, Pinned
 from fastsr.job.shipping import Shipped
 from fastsr.job.sizing.grid import Grid
@@ -71,9 +72,12 @@ def prepare(
     guide: str | None = None,
     method: str | None = None,
     model: str | os.PathLike[str] | None = None,
-    noise: float | None = None,
+    prior: str = "auto",
+    noise: float | NoiseModel | None = None,
+    variance: Any = None,
     strength: float = 1.0,
     exponent: float = 2 / 3,
+    iterations: int | None = None,
     region: tuple[int, int, int, int] | None = None,
     blur: str = "auto",
     tone: str = "auto",

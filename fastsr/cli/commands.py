@@ -20,6 +20,7 @@ from fastsr.errors import FileError
 from fastsr.guides.storage import read_model
 from fastsr.imaging.archive import is_archive_name
 from fastsr.io.kernel_files import convert_kernel, read_given
+from fastsr.io.reading import read_plane
 from fastsr.io.source import Source
 from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
@@ -92,7 +93,8 @@ def _upscale_many(job: Job, arguments: Namespace, console: Console) -> int:
 def _outputs(arguments: Namespace, source: Path, image: Path, inside: Path = Path()) -> Outputs:
     beside = (listing.named_for(source, pattern, inside) for pattern in (arguments.save_kernel, arguments.report))
     outputs = Outputs(image, *beside)
-    check_distinct(outputs.paths, [Path(name) for name in (arguments.kernel, arguments.model) if name is not None])
+    read = (arguments.kernel, arguments.model, arguments.variance)
+    check_distinct(outputs.paths, [Path(name) for name in read if name is not None])
     return outputs
 
 
@@ -140,6 +142,8 @@ def _job(arguments: Namespace) -> Job:
         given["kernel"] = blur = read_given(arguments.kernel)
         if isinstance(blur, np.ndarray):  # a field or a degradation is only ever saved in fastsr's convention
             given["kernel"] = convert_kernel(blur, scale or 1, source=arguments.kernel_convention)
+    if given.get("variance") is not None:
+        given["variance"] = read_plane(arguments.variance)
     if arguments.model is not None and arguments.scale is not None:
         read_model(arguments.model, math.ceil(arguments.scale))
     return Job.among(given, kernel_was_read=True)

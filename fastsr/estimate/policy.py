@@ -12,13 +12,17 @@ import numpy as np
 
 from fastsr.checks import MAX_GIVEN_KERNEL
 from fastsr.errors import warn
+from fastsr.estimate.emitters.airy import airy, fit_cutoff
+from fastsr.estimate.emitters.night import Lamps, is_night
+from fastsr.estimate.emitters.prior import SMALLEST_SIDE
+from fastsr.estimate.emitters.stars import find_stars
 from fastsr.estimate.evidence import lack
 from fastsr.estimate.paper.alternation import estimate_paper
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score, score
-from fastsr.estimate.robust.search import LONGEST, Search
-from fastsr.estimate.shaping import centred, gaussian, regridded, width
+from fastsr.estimate.robust.search import LONGEST, TONELESS, Search
+from fastsr.estimate.shaping import centred, gaussian, normalised, regridded, width
 from fastsr.estimate.varying.nodes import Field, FieldSearch, Frame
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
@@ -27,10 +31,12 @@ from fastsr.imaging.field import KernelField
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tone import Tone
 from fastsr.options import Options
+from fastsr.pixels.photons import ceiling
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.solvers.problem import spread
 
 PAPER_SIZE = 31
+CONTRADICTED = 0.4  # the most confidence in a blur that the lamps speak against
 
 
 def crop_side(options: Options) -> int:
@@ -42,8 +48,10 @@ def crop_side(options: Options) -> int:
     return max(352 if options.scale == 1 else 192, 4 * (options.kernel_size or 0) // options.scale, earlier)
 
 
-def crop_count(options: Options) -> int:
-    """How many crops of a large image the kernel is fitted to."""
+def crop_count(options: Options, prior: str) -> int | None:
+    """How many crops of a large image the kernel is fitted to. Points may be few, so they take all."""
+    if prior == "points" and isinstance(options.parameters, RobustPreset):
+        return None
     return options.parameters.crops if isinstance(options.parameters, RobustPreset) else 2
 
 
@@ -61,10 +69,14 @@ def guide_maker(options: Options) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def estimate(
-    scene: Scene, frame: Frame, tones: Sequence[Tone], options: Options, tick: Callable[[int, int], None]
+    scene: Scene, frame: Frame, tones: Sequence[Tone], prior: str, options: Options, tick: Callable[[int, int], None]
 ) -> Degradation:
     """How a scene was degraded, with a warning if that is in doubt. `tones` are as `Search` takes them."""
     preset, scale = options.parameters, options.scale
+    if isinstance(preset, PaperPreset) or options.blur == "varying" or (tones[0] == "srgb" and options.prior == "auto"):
+        prior = "photo"
+    if prior == "points" and (found := _from_stars(scene, tones[0], options)):
+        return found
     if reason := lack([probe.values for probe in scene.probes]):
         warn(f"the image does not show its blur, since {reason}: a mild kernel is used")
         kernel = gaussian(0.35 * scale, options.kernel_size or 2 * scale + 3)
@@ -76,13 +88,36 @@ def estimate(
             warn(f"the kernel is uncertain (confidence {verdict.confidence:.2f}): look at the result")
         loss = 1 / max(verdict.confidence, 0.05) - 1 + 1e-3
         return Degradation(kernel, scale, tone=tones[0], loss=loss, confidence=1 / (1 + loss))
-    found = _robust(scene, frame, tones, options, preset, tick)
+    if prior in ("photo", "night") or min(scene.probes[0].shape) < SMALLEST_SIDE:
+        found = _robust(scene, frame, tones, options, preset, tick)
+    else:
+        found = _from_spectrum(scene, tones[0], options)
     if found.confidence < LEAST_CONFIDENCE:
         warn(
             f"the blur was probably missed (confidence {found.confidence:.2f}), so the result may stay blurred: try a"
             " region with clear edges and no bright lights, or give the kernel"
         )
     return found
+
+
+def _from_stars(scene: Scene, tone: Tone, options: Options) -> Degradation | None:
+    planes = [np.where(crop.measured, crop.observed, np.float32(np.nan)) for crop in scene.near(tone)]
+    if not (stars := find_stars(planes, ceiling(planes, scene.probes[0].white))):
+        return None
+    kernel = normalised(stars.kernel(options.scale, options.kernel_size or MAX_GIVEN_KERNEL))
+    confidence = 1 - 0.5 / len(stars)  # a few may be alike by chance
+    return Degradation(_sized(kernel, options), options.scale, tone=tone, loss=1 - confidence, confidence=confidence)
+
+
+def _from_spectrum(scene: Scene, tone: Tone, options: Options) -> Degradation:
+    cutoff, chance = fit_cutoff([crop.observed for crop in scene.near(tone)])
+    kernel = normalised(airy(cutoff, options.scale, options.kernel_size or MAX_GIVEN_KERNEL))
+    confidence = 0.9 * chance  # the optics may not be Airy's
+    return Degradation(_sized(kernel, options), options.scale, tone=tone, loss=1 - confidence, confidence=confidence)
+
+
+def _sized(kernel: np.ndarray, options: Options) -> np.ndarray:
+    return centred(kernel, options.kernel_size or len(kernel))
 
 
 def _robust(
@@ -103,6 +138,14 @@ def _robust(
     found, verdict = search.run()
     if scene.statistics.drawn and found.length <= 2:  # sharp art has a pixel's blur, and not even a lens's
         found, verdict = replace(search.focused(), scale=1.2 * finest), replace(verdict, regret=0.0)
+    if "srgb" in tones and options.blur != "varying" and is_night([probe.values for probe in scene.probes]):
+        lamps = Lamps(scene, found)
+        if streak := lamps.streak(search.limit):
+            return _from_streak(*streak, options)
+        if lamps.contradict():
+            verdict = replace(verdict, confidence=min(verdict.confidence, CONTRADICTED))
+        if found.length > TONELESS and found.tone == "linear" and lamps.are_blurred_in_light():
+            found = replace(found, tone="srgb")
     if options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=options.blur == "varying")):
         return _varying(field, frame, options)
     if scale > 1 and not found.sharpening:
@@ -115,8 +158,17 @@ def _robust(
         sharpening=found.sharpening,
         loss=_loss(verdict) + bend,
         confidence=verdict.confidence,
-        share=1.0 if verdict.confidence >= LEAST_CONFIDENCE else max(2 * verdict.confidence, 0.5) ** 2,
+        share=_share(verdict.confidence),
     )
+
+
+def _from_streak(kernel: np.ndarray, confidence: float, options: Options) -> Degradation:
+    finished = _finished([Hypothesis(kernel, 1, tone="srgb")], options)[0]
+    return Degradation(finished, options.scale, tone="srgb", loss=2.0, confidence=confidence, share=_share(confidence))
+
+
+def _share(confidence: float) -> float:
+    return 1.0 if confidence >= LEAST_CONFIDENCE else max(2 * confidence, 0.5) ** 2
 
 
 def _without_scene(found: Hypothesis) -> Hypothesis:

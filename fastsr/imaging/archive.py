@@ -16,7 +16,7 @@ from fastsr.errors import FileError, decoding
 from fastsr.imaging.field import KernelField
 from fastsr.storage.atomic import staged
 
-VERSIONS = {"field": 1, "degradation": 1}  # each is stored as the array "fastsr_" + its name
+VERSIONS = {"field": 1, "degradation": 2}  # each is stored as the array "fastsr_" + its name
 _FIELD_ARRAYS = ("kernels", "shape", "tone", "losses")
 
 Arrays = Mapping[str, Any]
@@ -50,7 +50,7 @@ def reading(path: str | os.PathLike[str], kind: str) -> Iterator[Arrays]:
             if sum(member.file_size for member in file.zip.infolist()) > 8 * MOST_TAPS:
                 raise FileError(path, f"the {kind} is too large to be one that fastsr wrote")
             arrays = dict(file)
-    if (version := arrays[f"fastsr_{kind}"].tolist()) != VERSIONS[kind]:
+    if (version := arrays[f"fastsr_{kind}"].tolist()) not in range(1, VERSIONS[kind] + 1):
         cause = f"the {kind} has format version {version}, and this fastsr reads {VERSIONS[kind]}: upgrade it"
         raise FileError(path, cause)
     try:

@@ -36,6 +36,15 @@ def faded(image: np.ndarray, shape: Shape) -> np.ndarray:
     return plane
 
 
+def repeated(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """`image` at the top left of a periodic plane of `shape`, with each edge repeated over its half of the gap."""
+    rows, cols = (
+        np.concatenate([np.arange(known), np.where(np.arange(side - known) < (side - known) / 2, known - 1, 0)])
+        for known, side in zip(image.shape, shape, strict=True)
+    )
+    return image[rows].take(cols, 1)
+
+
 class Predictor:
     """Continues an image past its edges with the most likely pixels, given the power spectrum of such images.
 

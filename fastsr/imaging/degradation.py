@@ -15,6 +15,7 @@ import numpy as np
 from fastsr.checks import MAX_SCALE, check_choice, check_kernels, check_plane, check_real, check_threads, check_whole
 from fastsr.imaging import archive
 from fastsr.imaging.field import KernelField
+from fastsr.imaging.noise import NoiseModel
 from fastsr.imaging.tone import TONES, Tone
 
 LEAST_CONFIDENCE = 0.5  # under this, the user is warned
@@ -42,6 +43,8 @@ class Degradation:
     noise : float
         The noise's standard deviation in the image that it describes, in that image's units. A job that is given the
         degradation measures its own image's noise instead, unless it is given `noise` too.
+    noise_model : NoiseModel or None
+        How that noise follows the light, where the solver weighed pixels by it and the values are linear.
     loss : float
         The dB that the kernel's error is expected to cost. The solver does less where this is high.
     confidence : float
@@ -63,6 +66,7 @@ class Degradation:
     tone: Tone = "auto"  # type: ignore[assignment]  # never "auto" once it is made
     sharpening: float = 0.0
     noise: float = 0.0
+    noise_model: NoiseModel | None = None
     loss: float = 0.0
     confidence: float = 1.0
     share: float = 1.0
@@ -78,6 +82,8 @@ class Degradation:
         checked |= {name: check_real(name, getattr(self, name), *span) for name, span in _SPANS.items()}
         if check_choice("tone", self.tone, ("auto", *TONES)) == "auto":
             checked["tone"] = self.field.tone if self.field else "linear"
+        if not isinstance(self.noise_model, NoiseModel | None):
+            raise TypeError(f"noise_model must be a NoiseModel or None, not {self.noise_model!r}")
         vars(self).update(checked)
 
     def _with(self, **members: Any) -> Self:
@@ -179,11 +185,15 @@ class Degradation:
         arrays = archive.blur_arrays(self.blur) | {name: getattr(self, name) for name in ("scale", "tone", *_SPANS)}
         if self._solved is not None:
             arrays |= archive.into("solved", archive.blur_arrays(self._solved))
+        if self.noise_model is not None:
+            arrays["noise_model"] = dataclasses.astuple(self.noise_model)
         return arrays | {"crop_side": self._crop_side}
 
 
 def _from_arrays(arrays: archive.Arrays) -> Degradation:
     members = {name: arrays[name].tolist() for name in ("scale", "tone", *_SPANS)}
+    if "noise_model" in arrays:
+        members["noise_model"] = NoiseModel(*arrays["noise_model"].tolist())
     solved = archive.out_of("solved", arrays)
     return Degradation(archive.blur_from(arrays), **members)._with(
         _solved=check_blur(archive.blur_from(solved)) if solved else None,

@@ -105,6 +105,12 @@ def centroid(kernel: np.ndarray) -> np.ndarray:
     return np.array(moments) / kernel.sum()
 
 
+def half_width(kernel: np.ndarray) -> float:
+    """The diameter of a disc with the area over which the kernel passes half its height."""
+    fine = resize(np.pad(kernel, 2), 4)
+    return 2 * math.sqrt(float((fine > kernel.max() / 2).sum()) / 16 / math.pi)
+
+
 def sampling_offset(scale: float) -> float:
     """Where the centre of small pixel 0 falls on the large grid."""
     return (scale - 1) / 2

@@ -17,13 +17,13 @@ class Tile:
     window: Box
 
     @classmethod
-    def around(cls, core: Box, halo: int, shape: tuple[int, ...]) -> Tile:
+    def around(cls, core: Box, halo: int, shape: tuple[int, ...], step: int = 2) -> Tile:
         """The tile that reads `halo` pixels around `core`, as far as the frame allows.
 
-        Its window starts on an even row and column, so that a solver's 2 × 2 cells line up from tile to tile.
+        Its window starts at a multiple of `step`: by default, so that a solver's 2 × 2 cells line up from tile to tile.
         """
         rows, cols = (
-            slice(max(0, span.start - halo) // 2 * 2, min(side, span.stop + halo))
+            slice(max(0, span.start - halo) // step * step, min(side, span.stop + halo))
             for span, side in zip(core, shape, strict=False)
         )
         return cls(core, (rows, cols))

@@ -8,6 +8,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from fastsr.errors import FileError, decoding, describe
 from fastsr.io.formats import FILE_FORMATS, reader_of
 from fastsr.io.limits import allowed_memory
@@ -33,6 +35,15 @@ def open_source(path: str | os.PathLike[str], max_memory: int | None = None) -> 
     with decoding(path, kind):
         stored = replace(reader_of(kind).read(path, kind, max_memory), kind=kind)
     return masked(_upright(sides.read_into(stored, max_memory)))
+
+
+def read_plane(path: str | os.PathLike[str]) -> np.ndarray:
+    """The whole of an image that has one plane and one channel."""
+    source = open_source(path)
+    if len(source.planes) > 1 or source.planes[0].shape[2] > 1:
+        raise FileError(path, "has several planes or channels, and one is needed")
+    rows, cols, _ = source.planes[0].shape
+    return np.asarray(source.planes[0][slice(0, rows), slice(0, cols)])[..., 0]
 
 
 def _upright(source: Source) -> Source:

@@ -75,7 +75,9 @@ class Pinned:
             uniform = recipe
             if any(found.field for found in recipe.degradations):
                 centres = [found._with(blur=found.kernel) for found in recipe.degradations]
-                uniform = survey(raster, given.layout, plan.channels[plan.owners[index]].options, found=centres)
+                uniform = survey(
+                    raster, given.layout, plan.channels[plan.owners[index]].options, found=centres, priors=recipe.priors
+                )
             return _Plane(recipe, uniform, Bars.around(recipe.content, raster))
 
         return cls(
@@ -148,9 +150,12 @@ class Pinned:
         return [self.planes[self.typical[index[given.axes.index("C")]]] for index in np.ndindex(given.stack)]
 
     def _is_placed(self, grid: Grid, *, stated: bool) -> bool:
-        """Whether it is known where in the surveyed frame this one lies. A field needs that."""
+        """Whether it is known where in the surveyed frame this one lies. A field needs that, and so do variances."""
         ends = np.add(grid.origin, grid.small)
         placed = bool((ends <= self.grid.small).all()) if stated else grid.small == self.grid.small
+        if not placed and self.widest.variances is not None:
+            whole = "the variances are those of a frame of {} × {}".format(*self.grid.small)
+            raise ValueError(f"{whole}: give such a frame, or a tile with its origin inside it")
         if not placed and any(self.planes[index].uniform is not self.planes[index].recipe for index in self.typical):
             varies = "the blur varies across a frame of {} × {}".format(*self.grid.small)
             if stated:

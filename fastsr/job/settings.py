@@ -14,7 +14,7 @@ import numpy as np
 
 from fastsr.options import DECLARATIONS, DEFAULTS, Options
 
-_DIGESTED = ("kernel", "model", "channels")  # what is recorded of these would tell the user nothing
+_DIGESTED = ("kernel", "model", "variance", "channels")  # what is recorded of these would tell the user nothing
 
 
 def recorded(options: Options, **more: Any) -> dict[str, Any]:

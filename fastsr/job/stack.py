@@ -65,7 +65,8 @@ class Plan(Generic[Image]):
         channel = self.channels[self.owners[plane]]
         if plane == channel.plane:
             return channel.recipe
-        return survey(self.source.planes[plane], self.source.layout, channel.options, found=channel.recipe.degradations)
+        found, priors = channel.recipe.degradations, channel.recipe.priors
+        return survey(self.source.planes[plane], self.source.layout, channel.options, found=found, priors=priors)
 
     @property
     def widest(self) -> Recipe:

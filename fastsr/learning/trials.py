@@ -74,7 +74,7 @@ class Recorder:
     def _trial(self, found: Hypothesis, zoom: float) -> Trial:
         seen = restore(self.scene.wide, self.scene.statistics, found, zoom)
         problem = seen.problem
-        restorer = Restorer(problem, Outliers.of(problem, 1.0), UnrolledSolver.of(problem))
+        restorer = Restorer(problem, Outliers.of(problem, 1.0), (UnrolledSolver.of(problem),))
         (result,) = restorer([to_values(seen.small, found.tone)], None, WHOLE)
         result, truth = _aligned(result.clip(0, 1), self._truth(zoom))
         halved = replace(seen.view, image=seen.view.image.astype(np.float16), other=seen.view.other.astype(np.float16))

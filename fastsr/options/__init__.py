@@ -23,24 +23,43 @@ from fastsr.checks import (
     check_exponent,
     check_model,
     check_nodata,
+    check_real,
     check_region,
     check_scale,
+    check_variance,
 )
 from fastsr.imaging.degradation import Degradation, bare, check_given
 from fastsr.imaging.field import KernelField
+from fastsr.imaging.noise import NoiseModel
 from fastsr.imaging.tone import TONES
 from fastsr.options.declaring import Declaration, Step, option
 from fastsr.presets import PRESETS, PaperPreset, RobustPreset
 
 GUIDES = ("anr", "ne", "jsc", "interpolate")
-METHODS = ("robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc")
+METHODS = ("robust", "deep", "tv", "hyper-laplacian", "richardson-lucy", "anr", "ne", "jsc")
+PRIORS = ("auto", "photo", "night", "emitters", "points")
 CHANNELS = ("rgb", "rgba", "grey-alpha", "bands", "separate")
 BLURS = ("auto", "uniform", "varying")
 MAX_KERNEL_SIZE = 101
+MOST_ITERATIONS = 1000
 
 
 def _check_preset(preset: Any) -> str | PaperPreset | RobustPreset:
     return preset if isinstance(preset, PaperPreset | RobustPreset) else check_choice("preset", preset, PRESETS)
+
+
+def _parse_noise(text: str) -> float | NoiseModel:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 3):
+        raise ValueError(f"must be a number, or a gain, an offset and a read noise such as 2.1,100,3, not {text!r}")
+    return numbers[0] if len(numbers) == 1 else NoiseModel(*numbers)
+
+
+def _check_noise(noise: Any) -> float | NoiseModel:
+    return noise if isinstance(noise, NoiseModel) else check_real("noise", noise, 0, math.inf)
 
 
 def _parse_region(text: str) -> tuple[int, ...]:
@@ -83,18 +102,25 @@ class Options:
     model: str | os.PathLike[str] | None = option(
         None, Step.BOTH, "a model from `fastsr train`, in place of the shipped one", metavar="FILE", check=check_model
     )
-    noise: float | None = option(
+    prior: str = option("auto", Step.BOTH, "what the scene is made of (default: auto)", choices=PRIORS)
+    noise: float | NoiseModel | None = option(
         None,
         Step.BOTH,
-        "the noise's standard deviation, in the image's units (default: estimated)",
-        parse=float,
-        span=(0, math.inf),
+        "the noise's standard deviation, or GAIN,OFFSET,READ_NOISE, in the image's units (default: estimated)",
+        parse=_parse_noise,
+        check=_check_noise,
+    )
+    variance: np.ndarray | None = option(
+        None, Step.SOLVE, "an image of each pixel's variance, in place of --noise", metavar="FILE", check=check_variance
     )
     strength: float = option(
         1.0, Step.SOLVE, "from 0.1 (smooth) to 10 (detail, noise); default 1", parse=float, span=(0.1, 10)
     )
     exponent: float = option(
         2 / 3, Step.SOLVE, "the hyper-Laplacian's, in (0, 1] (default: 2/3)", parse=float, check=check_exponent
+    )
+    iterations: int | None = option(
+        None, Step.SOLVE, "Richardson-Lucy's (default: by cross-validation)", parse=int, span=(1, MOST_ITERATIONS)
     )
     region: tuple[int, int, int, int] | None = option(
         None,
@@ -135,6 +161,10 @@ class Options:
         for name, declared in DECLARATIONS.items():
             if (value := getattr(self, name)) is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, declared.checked(name, value))
+        if self.variance is not None and self.noise is not None:
+            raise ValueError("give either noise or variance, not both")
+        if self.iterations is not None and self.method != "richardson-lucy":
+            raise ValueError("iterations is for method='richardson-lucy' alone")
         if isinstance(bare(self.kernel), KernelField) and self.blur == "uniform":
             raise ValueError("blur='uniform' cannot be used with a field of kernels: give its centre")
         if (
@@ -155,6 +185,29 @@ class Options:
     def parameters(self) -> PaperPreset | RobustPreset:
         """The preset as a dataclass."""
         return PRESETS[self.preset] if isinstance(self.preset, str) else self.preset
+
+    @property
+    def solver(self) -> str:
+        """The method, or the preset's."""
+        return self.method or ("tv" if isinstance(self.parameters, PaperPreset) else "robust")
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether the solver is one of the networks, which give way to others where the scene is not a photo's."""
+        return self.solver in ("robust", "deep")
+
+    def deviation(self, value: float) -> float | None:
+        """The noise's standard deviation, if it was given: at a pixel of this value, or at a usual one."""
+        if isinstance(self.noise, NoiseModel):
+            return math.sqrt(self.noise.variance(value))
+        if self.variance is None:
+            return self.noise
+        sample = self.variance.ravel()[:: self.variance.size // 100_000 + 1]
+        return math.sqrt(np.median(sample[np.isfinite(sample)])) if np.isfinite(sample).any() else None
+
+    @property
+    def knows_noise(self) -> bool:
+        return self.noise is not None or self.variance is not None
 
     @property
     def varies(self) -> bool:

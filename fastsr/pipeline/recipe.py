@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,12 +11,15 @@ import numpy as np
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box, Tile, shared
+from fastsr.pipeline.night import NightRestorer
 from fastsr.pipeline.output import Output
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.varying import VaryingRestorer
 from fastsr.pixels.levels import Levels, dtype_range, working_dtype
 from fastsr.pixels.planes import absent, channel_planes, filled, mark, unknown
 from fastsr.pixels.raster import Layout
+
+AnyRestorer = Restorer | NightRestorer | VaryingRestorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +30,12 @@ class Recipe:
     ----------
     degradations
         One, or one for each channel but alpha if they are separate.
+    priors
+        What the scene is taken to be made of, for each of those.
     noise
         The noise's standard deviation in stored units.
+    variances
+        Those of the frame's pixels, if the caller gave them.
     levels, backgrounds
         For each channel but alpha: its range and its typical intensity.
     restorers
@@ -48,10 +56,12 @@ class Recipe:
     layout: Layout
     dtype: np.dtype
     degradations: tuple[Degradation, ...]
+    priors: tuple[str, ...]
     noise: float
+    variances: np.ndarray | None
     levels: tuple[Levels, ...]
     backgrounds: tuple[float, ...]
-    restorers: tuple[Restorer | VaryingRestorer, ...]
+    restorers: tuple[AnyRestorer, ...]
     opacity: Levels | None
     output: Output
     content: Box
@@ -73,7 +83,7 @@ class Recipe:
             group = slice(first, first := first + count)
             holes = np.asarray(missing[..., group].any(2)) if missing.any() else np.zeros(1, bool)
             known = list(map(filled, planes[group], self.backgrounds[group])) if holes.any() else planes[group]
-            restore = partial(restorer, window=tile.window) if isinstance(restorer, VaryingRestorer) else restorer
+            restore = self._placed(restorer, self.levels[group.start], tile.window)
             for index, plane in enumerate(restore(known, holes if holes.any() else None, box), group.start):
                 self._store(out, index, plane, window, tile)
         if self.opacity and self.output.opacity:
@@ -84,6 +94,14 @@ class Recipe:
         if missing.any() or self.layout.nodata is not None:
             self._restore(out, window, tile)
         return out
+
+    def _placed(self, restorer: AnyRestorer, level: Levels, window: Box) -> Callable[..., list[np.ndarray]]:
+        """The restorer for this window of the frame."""
+        if isinstance(restorer, VaryingRestorer):
+            return partial(restorer, window=window)
+        if self.variances is None or isinstance(restorer, NightRestorer):
+            return restorer
+        return restorer.with_variances(self.variances[window] / np.float32(level.span) / np.float32(level.span))
 
     def _store_alpha(self, out: np.ndarray, opacity: Levels, wanted: Levels, stored: np.ndarray, tile: Tile) -> None:
         """Resize alpha, a little stretched so that rounding leaves what was clear or opaque exactly so."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,39 +21,57 @@ from fastsr.solvers.choice import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
 from fastsr.solvers.outliers import Outliers
 from fastsr.solvers.problem import Problem
+from fastsr.solvers.weighted_choice import WeightedSolver, choose_weighted_solver, is_weighted
 from fastsr_kernels.runtime import both, parallel_map
 
 HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
 
 
 @dataclass(frozen=True, eq=False)
+class Group:
+    """What a survey found of channels that are restored together: red, green and blue, or just one.
+
+    `samples` are each channel's planes in the probes. `level` is the input's range, and `stored` the result's.
+    """
+
+    prior: str
+    samples: Sequence[Sequence[np.ndarray]]
+    measured: Statistics
+    level: Levels
+    stored: Levels
+
+
+@dataclass(frozen=True, eq=False)
 class Restorer:
-    """Restores one channel; or with `colour`, red, green and blue, of which `solver` takes the luma."""
+    """Restores a group. With `colour`, its one solver takes the luma. Otherwise each channel has its own."""
 
     problem: Problem
     outliers: Outliers
-    solver: PlaneSolver
+    solvers: tuple[PlaneSolver, ...]
     colour: ColourSolver | None = None
     bounds: Bounds | None = None
     clip: bool = True  # whether the tone curve ends at black and white
 
     @classmethod
-    def of(
-        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, stored: Levels, colour: bool
-    ) -> Restorer:
-        """`level` is the range of the input, and `stored` that of the result."""
+    def of(cls, options: Options, found: Degradation, group: Group) -> Restorer:
+        measured, level, stored = group.measured, group.level, group.stored
         problem = Problem.of(found, max(measured.contrast, 1e-4), measured.blocks)
         tone = found.tone if level.whole else "linear"  # over a narrow range, the curve is a straight line
         noise, loss = measured.noise / options.strength, found.loss / options.strength
-        if loss and options.noise is None and problem.scale == 1 and problem.kernel.max() > 0.99:
+        if loss and not options.knows_noise and problem.scale == 1 and problem.kernel.max() > 0.99:
             tone, noise = "linear", noise / 2  # found to be sharp, so its finest texture may have passed for noise
-        elif loss and options.noise is None:
+        elif loss and not options.knows_noise:
             noise = max(noise, HIDDEN_NOISE * level.step / options.strength)
         problem = problem.told(tone=tone, noise=noise, loss=loss)
+        clip = level.low <= stored.low and stored.high <= level.high
+        if is_weighted(options, group.prior):
+            solvers = parallel_map(partial(choose_weighted_solver, options, group.prior, problem, level), group.samples)
+            bounds = Bounds.of(level, stored, replace(measured, ground=None))  # these solvers keep to the ground
+            return cls(problem, Outliers.of(problem, None), tuple(solvers), None, bounds, clip)
         solver = choose_solver(options, problem, measured.contrast)
-        chroma = ColourSolver.of(problem) if colour else None
-        bounds, clip = Bounds.of(level, stored, measured), level.low <= stored.low and stored.high <= level.high
-        return cls(problem, Outliers.of(problem, level.white), solver, chroma, bounds, clip)
+        chroma = ColourSolver.of(problem) if len(group.samples) == 3 else None
+        bounds = Bounds.of(level, stored, measured)
+        return cls(problem, Outliers.of(problem, level.white), (solver,), chroma, bounds, clip)
 
     @property
     def scale(self) -> int:
@@ -61,7 +79,20 @@ class Restorer:
 
     @property
     def halo(self) -> int:
-        return max(self.solver.halo, self.colour.halo if self.colour else 0) + (self.bounds.reach if self.bounds else 0)
+        reach = max(solver.halo for solver in (*self.solvers, self.colour) if solver)
+        return reach + (self.bounds.reach if self.bounds else 0)
+
+    @property
+    def weighted(self) -> list[WeightedSolver]:
+        """Its solvers, if they weigh each pixel."""
+        return [solver for solver in self.solvers if isinstance(solver, WeightedSolver)]
+
+    def with_variances(self, variances: np.ndarray) -> Restorer:
+        """The restorer for one window, whose pixels have these variances, as intensities."""
+        if not self.weighted or self.problem.light:
+            return self
+        told = (replace(each, exposure=replace(each.exposure, variances=variances)) for each in self.weighted)
+        return replace(self, solvers=tuple(told))
 
     def __call__(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
         """The `kept` part of each large plane. `missing` marks the pixels that were filled in."""
@@ -94,14 +125,14 @@ class Restorer:
             return spike, self.outliers.without_lamps(light, clipped)
 
         spikes, light = zip(*parallel_map(mended, planes), strict=True)
-        grey = luma(light)
-        solve = partial(self.solver, grey, missing, kept)
         if self.colour and len(light) == 3:
+            grey = luma(light)
+            solve = partial(self.solvers[0], grey, missing, kept)
             fit = partial(self.colour.fit, [grey, light[2] - grey, light[0] - grey], missing, kept)
             solved, colours = both(solve, fit)
             large = colours(solved)
         else:
-            large = [solve()]
+            large = parallel_map(lambda at: self.solvers[at](light[at], missing, kept), range(len(light)))
         large = [to_values(plane, tone, clip=self.clip) for plane in large]
         for plane, spike in zip(large, spikes, strict=True):
             if spike is not None:  # it was measured, so it stays, but is not sharpened

@@ -53,6 +53,22 @@ class Sample:
         ends = itertools.accumulate(self.layout.groups(len(self.levels)), initial=0)
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
+    @property
+    def estimated_groups(self) -> list[slice]:
+        """Those that have a blur and a prior of their own. The rest share the first's."""
+        return self.groups if self.layout.channels == "separate" else self.groups[:1]
+
+    @property
+    def is_averaged(self) -> bool:
+        return self.layout.channels == "bands" and len(self.levels) > 1
+
+    def estimated_from(self, planes: list[np.ndarray], group: slice) -> list[np.ndarray]:
+        """Of a window's planes, those that show a group's blur: its own, or the mean of the bands that hold data."""
+        if not self.is_averaged:
+            return planes[group]
+        live = [index for index, plane in enumerate(self.planes[0]) if np.isfinite(plane).any()] or [0]
+        return [np.mean([planes[band] for band in live], axis=0)]
+
     @cached_property
     def opacity(self) -> Levels | None:
         """The range of the alpha channel, if there is one."""
@@ -65,10 +81,20 @@ class Sample:
         window = read(self.raster, box)
         return channel_planes(window, unknown(window, self.layout), self.levels)
 
+    def given_noise(self, group: slice, options: Options) -> float | None:
+        """The deviation that the caller gave, at a group's typical level and in stored units."""
+        level = self.levels[group.start]
+        return options.deviation(level.offset + level.span * float(np.mean(self.backgrounds[group])))
+
+    def channels(self, group: slice) -> list[list[np.ndarray]]:
+        """For each channel of a group, its plane in each probe."""
+        return [[planes[index] for planes in self.planes] for index in range(group.start, group.stop)]
+
     def statistics(self, group: slice, options: Options, greys: Sequence[np.ndarray] = ()) -> noise.Statistics:
         """The noise and the contrast of a group's luma: in the probes, or else in `greys`."""
         level = self.levels[group.start]
-        given = None if options.noise is None else min(options.noise / level.span, 10.0)  # more changes nothing
+        given = self.given_noise(group, options)
+        given = None if given is None else min(given / level.span, 10.0)  # more changes nothing
         return noise.measure(greys or [luma(planes[group]) for planes in self.planes], level.step, given)
 
     def tones(self, group: slice, options: Options) -> tuple[Tone, ...]:
@@ -83,8 +109,11 @@ class Sample:
             return ("linear",)
         if options.tone == "srgb":
             return ("srgb",)
-        display = self.layout.tone == "srgb" if self.layout.tone else level.step > EIGHT_BITS
-        return ("linear", "srgb") if display else ("linear",)
+        return ("linear", "srgb") if self.is_for_display(group) else ("linear",)
+
+    def is_for_display(self, group: slice) -> bool:
+        level = self.levels[group.start]
+        return level.whole and (self.layout.tone == "srgb" if self.layout.tone else level.step > EIGHT_BITS)
 
     def check_tone(self, group: slice, tone: str) -> None:
         level = self.levels[group.start]

@@ -14,14 +14,18 @@ from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
 from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation
 from fastsr.imaging.geometry import centroid
+from fastsr.imaging.noise import NoiseModel
 from fastsr.imaging.tiles import Box
 from fastsr.options import Options
+from fastsr.pipeline.night import uniform_restorer
 from fastsr.pipeline.output import Output, check_nodata_fits
-from fastsr.pipeline.recipe import Recipe
-from fastsr.pipeline.restorer import Restorer
+from fastsr.pipeline.priors import choose_priors, prior_under
+from fastsr.pipeline.recipe import AnyRestorer, Recipe
+from fastsr.pipeline.restorer import Group, Restorer
 from fastsr.pipeline.sample import Sample
 from fastsr.pipeline.tile_size import fastest_tile
 from fastsr.pipeline.varying import VaryingRestorer
+from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics, without_spikes
 from fastsr.pixels.raster import Layout, Raster
 from fastsr.progress import Progress, report
@@ -37,35 +41,46 @@ def survey(
     options: Options,
     progress: Progress | None = None,
     found: Sequence[Degradation] = (),
+    priors: Sequence[str] = (),
 ) -> Recipe:
     """Read a bounded sample of `raster`, and return what every tile needs to know.
 
-    The degradations that were `found` in one plane of a stack can serve the others.
+    The degradations that were `found` in one plane of a stack can serve the others, together with its `priors`.
     """
     sample = _sample(raster, layout, options)
     output = Output.of(sample, options.dtype)
     statistics = [sample.statistics(group, options) for group in sample.groups]
-    found = found or _degradations(sample, options, progress, statistics)
-    levels = [sample.levels[group.start] for group in sample.groups]
-    restorers = []
-    for index, (group, measured, level) in enumerate(zip(sample.groups, statistics, levels, strict=True)):
-        own = found[index % len(found)]
-        colour = group.stop - group.start == 3
-        kind = VaryingRestorer if own.field else Restorer
-        restorers.append(kind.of(options, own, measured, level, output.levels[group.start], colour))
+    if not priors:
+        looks = choose_priors(sample, options, statistics)
+        found = _degradations(sample, options, progress, statistics, looks)
+        priors = [
+            prior_under(found[at % len(found)], looks[at], sample, group, options)
+            for at, group in enumerate(sample.estimated_groups)
+        ]
+    restorers, noises = list[AnyRestorer](), []
+    for index, (group, measured) in enumerate(zip(sample.groups, statistics, strict=True)):
+        own, level = found[index % len(found)], sample.levels[group.start]
+        surveyed = Group(
+            priors[index % len(priors)], sample.channels(group), measured, level, output.levels[group.start]
+        )
+        restorers.append((VaryingRestorer.of if own.field else uniform_restorer)(options, own, surveyed))
+        given = sample.given_noise(group, options)
+        noises.append(measured.noise * level.span if given is None else given)
     halo = max(restorer.halo for restorer in restorers)
-    noises = [measured.noise * level.span for measured, level in zip(statistics, levels, strict=True)]
-    noise = float(np.mean(noises[: 1 if layout.channels == "rgb" else None]))
-    if options.noise is not None:
-        noise, noises = options.noise, [options.noise] * len(noises)
+    noise = noises[0] if layout.channels == "rgb" or len(set(noises)) == 1 else float(np.mean(noises))
     if len(found) == 1:
         noises = [noise]
+    models = [
+        _noise_model(each, sample.levels[group.start]) for each, group in zip(restorers, sample.groups, strict=True)
+    ]
     recipe = Recipe(
         scale=options.scale,
         layout=layout,
         dtype=np.dtype(raster.dtype),
-        degradations=tuple(own._with(noise=float(deviation)) for own, deviation in zip(found, noises, strict=True)),
+        degradations=tuple(own._with(noise=float(noises[at]), noise_model=models[at]) for at, own in enumerate(found)),
+        priors=tuple(priors),
         noise=noise,
+        variances=options.variance,
         levels=sample.levels,
         backgrounds=sample.backgrounds,
         restorers=tuple(restorers),
@@ -77,7 +92,7 @@ def survey(
         tile=options.tile or fastest_tile(raster.shape, options.scale, halo),
     )
     confidence = min(own.confidence for own in found)
-    log.info("noise %.3g, confidence %.2f, tiles of %d + %d", noise, confidence, recipe.tile, halo)
+    log.info("%s, noise %.3g, confidence %.2f, tiles of %d + %d", priors[0], noise, confidence, recipe.tile, halo)
     return recipe
 
 
@@ -86,7 +101,16 @@ def find_degradations(
     raster: Raster, layout: Layout, options: Options, progress: Progress | None = None
 ) -> list[Degradation]:
     """The part of `survey` that finds the blur and the camera."""
-    return _degradations(_sample(raster, layout, options), options, progress)
+    sample = _sample(raster, layout, options)
+    statistics = [sample.statistics(group, options) for group in sample.estimated_groups]
+    return _degradations(sample, options, progress, statistics, choose_priors(sample, options, statistics))
+
+
+def _noise_model(restorer: AnyRestorer, level: Levels) -> NoiseModel | None:
+    """In stored units; of colour, the green channel's."""
+    if not isinstance(restorer, Restorer) or restorer.problem.light or not (solvers := restorer.weighted):
+        return None
+    return solvers[len(solvers) // 2].exposure.noise._converted(level.span, level.offset)
 
 
 def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
@@ -94,6 +118,8 @@ def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
     check_nodata_fits(layout.nodata, options.dtype)
     if options.region is not None:
         _region(raster, options.region)
+    if options.variance is not None and options.variance.shape != raster.shape[:2]:
+        raise ValueError(f"variance has the shape {options.variance.shape}, and the image's planes {raster.shape[:2]}")
     if options.model is not None:
         from fastsr.guides.storage import read_model
 
@@ -102,15 +128,13 @@ def _sample(raster: Raster, layout: Layout, options: Options) -> Sample:
 
 
 def _degradations(
-    sample: Sample, options: Options, progress: Progress | None, statistics: Sequence[Statistics] = ()
+    sample: Sample, options: Options, progress: Progress | None, statistics: Sequence[Statistics], priors: Sequence[str]
 ) -> list[Degradation]:
-    """One; or one for each channel, if they are separate. `statistics` are the groups', if they are known."""
+    """One; or one for each channel, if they are separate. `statistics` are the groups'."""
     if options.kernel is not None:
         assert isinstance(options.kernel, Degradation)  # as `solver_options` leaves it
         return _given(sample, options.kernel, options.tone)
-    groups = sample.groups if sample.layout.channels == "separate" else sample.groups[:1]
-    averaged = sample.layout.channels == "bands" and len(sample.levels) > 1
-    live = [index for index, plane in enumerate(sample.planes[0]) if np.isfinite(plane).any()] or [0]
+    groups, averaged = sample.estimated_groups, sample.is_averaged
     enlarge, region = guide_maker(options), options.region and _region(sample.raster, options.region)
 
     def one(index: int) -> Degradation:
@@ -118,21 +142,23 @@ def _degradations(
             report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(groups))
 
         def window(planes: list[np.ndarray]) -> Window:
-            channels = [np.mean([planes[band] for band in live], axis=0)] if averaged else planes[group]
+            channels = sample.estimated_from(planes, group)
             return Window(list(map(without_spikes, channels)), sample.levels[group.start].white, enlarge)
 
         group, wide = groups[index], _wide(region or sample.content, region or sample.probes[0].box)
-        probes = list(map(window, [sample.read(region)] if region else sample.planes[: crop_count(options)]))
-        if statistics and not (region or averaged):
+        probes = list(
+            map(window, [sample.read(region)] if region else sample.planes[: crop_count(options, priors[index])])
+        )
+        if not (region or averaged):
             measured = statistics[index]
         else:
-            measured = sample.statistics(group, options, [probe.values for probe in probes] * bool(region or averaged))
+            measured = sample.statistics(group, options, [probe.values for probe in probes])
         shape = tuple(span.stop - span.start for span in wide)
         scene = Scene(
             probes, lambda: probes[0] if shape == probes[0].shape else window(sample.read(wide)), measured, shape
         )
         frame = Frame(sample.raster.shape[:2], sample.content, lambda box: window(sample.read(box)))
-        found = estimate(scene, frame, sample.tones(group, options), options, tick)
+        found = estimate(scene, frame, sample.tones(group, options), priors[index], options, tick)
         tick(1, 1)
         return found._with(_crop_side=crop_side(options))
 

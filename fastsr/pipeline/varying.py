@@ -13,9 +13,8 @@ from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box, Tile, moved, shared
 from fastsr.imaging.varying import Node, nodes
 from fastsr.options import Options
-from fastsr.pipeline.restorer import Restorer, mix_in_resize
-from fastsr.pixels.levels import Levels
-from fastsr.pixels.noise import Statistics
+from fastsr.pipeline.night import NightRestorer, uniform_restorer
+from fastsr.pipeline.restorer import Group, Restorer, mix_in_resize
 from fastsr.pixels.planes import luma
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.problem import passed_contrast
@@ -31,15 +30,13 @@ class VaryingRestorer:
     """
 
     nodes: tuple[Node, ...]
-    restorers: tuple[Restorer, ...]
+    restorers: tuple[Restorer | NightRestorer, ...]
     windows: tuple[Box, ...]
     noise: float | None
 
     @classmethod
-    def of(
-        cls, options: Options, found: Degradation, measured: Statistics, level: Levels, stored: Levels, colour: bool
-    ) -> VaryingRestorer:
-        field, scale = found.field, options.scale
+    def of(cls, options: Options, found: Degradation, group: Group) -> VaryingRestorer:
+        field, scale, measured = found.field, options.scale, group.measured
         assert field is not None
         small = field.shape[0] // scale, field.shape[1] // scale
         grid = tuple(nodes(field.kernels.shape[:2], small, scale))
@@ -47,9 +44,10 @@ class VaryingRestorer:
         passed = np.array([passed_contrast(kernel, scale) for kernel in kernels])
         contrasts = measured.contrast * passed / np.quantile(passed, 0.75)  # the probes lie in the sharper parts
 
-        def restorer(at: int) -> Restorer:
+        def restorer(at: int) -> Restorer | NightRestorer:
             own = found._with(blur=kernels[at], loss=float(field.losses[grid[at].index]))
-            return Restorer.of(options, own, replace(measured, contrast=float(contrasts[at])), level, stored, colour)
+            local = replace(measured, contrast=float(contrasts[at]))
+            return uniform_restorer(options, own, replace(group, measured=local))
 
         # A node's share falls to nothing at the edge of its support, so it needs little context there.
         windows = (

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.options import Options
-from fastsr.presets import PaperPreset
 from fastsr.solvers.halo import halo
 from fastsr.solvers.problem import Problem
 from fastsr.solvers.unrolled import UnrolledSolver
@@ -27,7 +26,7 @@ class PlaneSolver(Protocol):
 
 def choose_solver(options: Options, problem: Problem, contrast: float) -> PlaneSolver:
     """The solver that `options` ask for. `contrast` is that of the small plane."""
-    method = options.method or ("tv" if isinstance(options.parameters, PaperPreset) else "robust")
+    method = options.solver
     if method in ("robust", "deep"):
         return UnrolledSolver.of(problem, deep=method == "deep")
     if method in ("tv", "hyper-laplacian"):

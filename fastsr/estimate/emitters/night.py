@@ -1,0 +1,73 @@
+"""What the lamps of a night photo say of the blur that its edges gave."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.estimate.emitters.highlights import CHECKED_SIDE, MOST_MISFIT, Explanation, Highlights
+from fastsr.estimate.emitters.streaks import MOST_COST, better_streak, streaked_share
+from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.scene import Scene
+from fastsr.estimate.robust.search import SLIGHT
+from fastsr.estimate.shaping import regridded
+from fastsr.imaging.degradation import LEAST_CONFIDENCE
+from fastsr.imaging.tone import Tone
+
+DARK, LIGHTS = 0.27, 3  # the median of a night photo is under this, and its lights pass that many times its median
+BRIGHTEST_VALUE = 2  # whites; no stored value is above 1, but the fit gathers light into too few pixels
+MOST_STREAKED = 0.9  # of the highlights; with more in streaks, a photo is not believed to be sharp
+
+
+def is_night(planes: Sequence[np.ndarray]) -> bool:
+    """Whether values that were encoded for a display are mostly dark, with lights that far outshine the rest."""
+    values = np.concatenate([plane[::3, ::3].ravel() for plane in planes])
+    if not len(values := values[np.isfinite(values)]):
+        return False
+    median, top = np.quantile(values, [0.5, 0.9995]).tolist()
+    return median < DARK and top > LIGHTS * median
+
+
+@dataclass(frozen=True, eq=False)
+class Lamps:
+    """The lamps of a `scene`, and the hypothesis that was `found` from its edges."""
+
+    scene: Scene
+    found: Hypothesis
+
+    @functools.cached_property
+    def _lit(self) -> Highlights:
+        return self._highlights("srgb")
+
+    @functools.cached_property
+    def _kernel(self) -> np.ndarray:
+        """On the input's grid."""
+        return regridded(self.found.kernel, 1 / self.found.scale, round(self.found.length) + 4 | 1)
+
+    @functools.cached_property
+    def _explanation(self) -> Explanation:
+        return self._lit.checked.explained(self._kernel)
+
+    def streak(self, longest: float) -> tuple[np.ndarray, float] | None:
+        """A streak that explains the lamps clearly better, if there is one, and the confidence in it."""
+        if not (streak := better_streak(self._lit, self._explanation, longest)):
+            return None
+        return streak[0], float(np.interp(streak[1], (0.5, 0.78, MOST_COST), (0.95, LEAST_CONFIDENCE, 0.35)))
+
+    def contradict(self) -> bool:
+        """Whether they are streaked, though no blur was found; or are bright, and not explained by what was."""
+        if self.found.length < SLIGHT:
+            return streaked_share(self._lit) > MOST_STREAKED
+        return self._explanation.misfit > MOST_MISFIT and self._explanation.peak > BRIGHTEST_VALUE
+
+    def are_blurred_in_light(self) -> bool:
+        """Whether the blur can't have acted on the stored values: it leaves a misfit, or needs some past white."""
+        verdict = self._highlights("linear").busiest(CHECKED_SIDE).explained(self._kernel)
+        return verdict.misfit > MOST_MISFIT or verdict.peak > BRIGHTEST_VALUE
+
+    def _highlights(self, tone: Tone) -> Highlights:
+        crop = self.scene.wide.crop(tone)
+        return Highlights.of(crop.observed, np.zeros(self.scene.shape, bool) if crop.clipped is None else crop.clipped)

@@ -1,0 +1,64 @@
+"""A plane's power spectrum, as a mean over rings of frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.imaging.operators import frequencies, squared
+from fastsr_kernels.fourier import Shape, borrow, fast_side
+
+RINGS = 80  # to a cycle per pixel
+TAPER = 0.2  # of a side, at each end
+
+
+@dataclass(frozen=True)
+class RadialSpectrum:
+    """For each ring: its frequency in cycles per pixel, its power, and how many independent samples that is from.
+
+    White noise has its variance for power.
+    """
+
+    frequency: np.ndarray
+    power: np.ndarray
+    count: np.ndarray
+    shape: Shape
+
+    @classmethod
+    def of(cls, planes: Sequence[np.ndarray]) -> RadialSpectrum:
+        """Of planes of one shape, with no gaps."""
+        rows, cols = planes[0].shape
+        shape, window = (fast_side(rows), fast_side(cols)), np.outer(_taper(rows), _taper(cols))
+        with borrow(shape) as fft:
+            fft.source.fill(0)
+            total = np.zeros(fft.spectrum.shape)
+            for plane in planes:
+                fft.source[:rows, :cols] = window * (plane - np.average(plane, weights=window))
+                total += squared(fft.forward())
+        radius = _radius(shape)
+        count = np.bincount(_ring(shape))
+        samples = count[count > 0] * len(planes) * rows * cols / fft.size
+        power = total / (len(planes) * np.square(window).sum())
+        return cls(ring_means(radius, shape), ring_means(power, shape), samples, shape)
+
+
+def ring_means(values: np.ndarray, shape: Shape) -> np.ndarray:
+    """The mean over each ring of values that are laid out as the spectrum of a plane of this shape."""
+    count, total = np.bincount(_ring(shape)), np.bincount(_ring(shape), values.ravel())
+    return total[count > 0] / count[count > 0]
+
+
+def _radius(shape: Shape) -> np.ndarray:
+    return np.hypot(*frequencies(shape)) / (2 * np.pi)
+
+
+def _ring(shape: Shape) -> np.ndarray:
+    return (RINGS * _radius(shape)).astype(np.intp).ravel()
+
+
+def _taper(side: int) -> np.ndarray:
+    """Tukey's window, which keeps the plane's edges out of its spectrum."""
+    places = (np.arange(side) + 0.5) / side
+    return np.sin(np.pi / 2 * np.minimum(np.minimum(places, 1 - places) / TAPER, 1)) ** 2

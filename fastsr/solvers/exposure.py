@@ -1,0 +1,46 @@
+"""What the weighted solvers are told of one channel: its noise and where it is full."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsr.imaging.geometry import bell, smooth
+from fastsr.imaging.noise import NoiseModel
+from fastsr.solvers.weighted import Observation
+
+LEAST_VARIANCE = 0.01  # of the usual one; no pixel is exact
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """`noise` has a read noise above 0. From `full` up, a pixel is only a lower bound. Both are intensities.
+
+    `variances` are those of each pixel of the one window that is to be solved, if the caller gave a map.
+    """
+
+    noise: NoiseModel
+    full: float
+    variances: np.ndarray | None = None
+
+    @property
+    def unit(self) -> np.float32:
+        """The solvers count light in read noises, which keeps single precision far from its limits."""
+        return np.float32(self.noise.read_noise)
+
+    def floor(self, small: np.ndarray, slack: float) -> np.ndarray:
+        """No light is less than this: `slack` read noises under the offset, or under any part that is well below it."""
+        local = smooth(small, bell(3.0)) + self.unit / 2
+        return np.minimum(local, np.float32(self.noise.offset)) - np.float32(slack) * self.unit
+
+    def observe(self, small: np.ndarray, missing: np.ndarray | None, floor: np.ndarray, doubt: float) -> Observation:
+        """`doubt` is the share of a pixel's light by which the kernel may be wrong."""
+        dark = (self.noise.variance(floor) if self.variances is None else self.variances) / self.unit**2
+        dark = np.maximum(dark, np.float32(LEAST_VARIANCE))
+        if missing is not None:
+            dark[missing] = math.inf
+        return Observation(
+            (small - floor) / self.unit, dark, small >= self.full, self.noise.gain / float(self.unit), doubt
+        )
