@@ -40,7 +40,7 @@ def test_the_search(gain, small, photo):
 
 
 @pytest.mark.parametrize("side", [500, 1000])
-@pytest.mark.parametrize("method", ["robust", "deep", "tv", "hyper-laplacian", "anr", "ne", "jsc"])
+@pytest.mark.parametrize("method", ["robust", "deep", "tv", "hyper-laplacian", "richardson-lucy", "anr", "ne", "jsc"])
 def test_the_solvers(gain, method, side):
     gain(f"{method}, side {side}", partial(fastsr.reconstruct, scene(side)[0], KERNEL, 2, method=method), 1.75, 3)
 

@@ -106,8 +106,9 @@ def super_resolve(
         The reconstruction. By default "robust", or "tv" with the paper's preset. "deep" is slower and better.
     model : path, optional
         A model from `fastsr train`, in place of the shipped one.
-    prior : {"auto", "photo", "emitters", "points"}
-        What the scene is made of: surfaces with edges; things that glow, such as stained cells; or stars or beads.
+    prior : {"auto", "photo", "night", "emitters", "points"}
+        What the scene is made of: surfaces with edges; those in the dark, with lamps; things that glow, such as
+        stained cells; or stars or beads.
     noise : float or NoiseModel, optional
         The noise's standard deviation, or how it follows the light, in the image's units. By default it is estimated.
     variance : array, optional

@@ -138,7 +138,8 @@ def _robust(
     found, verdict = search.run()
     if scene.statistics.drawn and found.length <= 2:  # sharp art has a pixel's blur, and not even a lens's
         found, verdict = replace(search.focused(), scale=1.2 * finest), replace(verdict, regret=0.0)
-    if "srgb" in tones and options.blur != "varying" and is_night([probe.values for probe in scene.probes]):
+    has_lamps = options.prior == "night" or is_night([probe.values for probe in scene.probes])
+    if has_lamps and "srgb" in tones and options.blur != "varying":
         lamps = Lamps(scene, found)
         if streak := lamps.streak(search.limit):
             return _from_streak(*streak, options)

@@ -12,6 +12,7 @@ from fastsr.checks import check_threads, check_whole
 from fastsr.errors import FileError, warn
 from fastsr.imaging.archive import is_archive_name
 from fastsr.imaging.degradation import Degradation
+from fastsr.io.fits.writer import FitsWriter
 from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, write_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps.beside import Beside
@@ -20,6 +21,7 @@ from fastsr.io.source import Source
 from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr.paths import is_zarr
+from fastsr.job.history import history
 from fastsr.job.report import check_report_destination, write_report
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
@@ -177,6 +179,8 @@ class Job:
     def _write_image(
         self, plan: Plan, path: Path, writer: Writer | None, beside: Beside | None, tile: int, progress: Progress | None
     ) -> None:
+        if isinstance(writer, FitsWriter):
+            writer.add_history(history(plan))
         if writer and beside:
             with staged(path, overwrite=self.overwrite) as partial, beside.staged(), partial.open("r+b") as file:
                 stream(plan, tile, writer, file, progress)

@@ -47,8 +47,11 @@ def write_report(path: Path, plan: Plan, *, overwrite: bool) -> None:
 
 def captions(found: Degradation, options: Options) -> list[str]:
     """What was found, and each option that the user chose."""
-    facts = [f"noise {found.noise:.3g}", f"confidence {found.confidence:.2f}"]
-    return facts + [f"--{name.replace('_', '-')} {_briefly(value)}" for name, value in options.chosen.items()]
+    return [f"noise {found.noise:.3g}", f"confidence {found.confidence:.2f}", *chosen_flags(options)]
+
+
+def chosen_flags(options: Options) -> list[str]:
+    return [f"--{name.replace('_', '-')} {_briefly(value)}" for name, value in options.chosen.items()]
 
 
 def _briefly(value: Any) -> str:

@@ -110,7 +110,7 @@ class Options:
         parse=_parse_noise,
         check=_check_noise,
     )
-    variance: np.ndarray | None = option(
+    variance: Any = option(
         None, Step.SOLVE, "an image of each pixel's variance, in place of --noise", metavar="FILE", check=check_variance
     )
     strength: float = option(

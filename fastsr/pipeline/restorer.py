@@ -11,7 +11,7 @@ import numpy as np
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box, Tile
-from fastsr.imaging.tone import CLIPPED, to_light, to_values
+from fastsr.imaging.tone import clipped_light, to_light, to_values
 from fastsr.options import Options
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
@@ -117,12 +117,11 @@ class Restorer:
 
     def _restored(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
         tone, share = self.problem.degradation.tone, self.problem.degradation.share
-        clipped = float(to_light(np.full((1, 1), CLIPPED, np.float32), tone)[0, 0])
 
         def mended(plane: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
             spike = self.outliers.spikes(plane)
             light = to_light(plane if spike is None else plane - spike, tone)
-            return spike, self.outliers.without_lamps(light, clipped)
+            return spike, self.outliers.without_lamps(light, clipped_light(tone))
 
         spikes, light = zip(*parallel_map(mended, planes), strict=True)
         if self.colour and len(light) == 3:

@@ -10,6 +10,7 @@ from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.options import Options
 from fastsr.solvers.halo import halo
 from fastsr.solvers.problem import Problem
+from fastsr.solvers.turned import TurnedSolver
 from fastsr.solvers.unrolled import UnrolledSolver
 from fastsr.solvers.variational import VariationalSolver
 
@@ -27,8 +28,8 @@ class PlaneSolver(Protocol):
 def choose_solver(options: Options, problem: Problem, contrast: float) -> PlaneSolver:
     """The solver that `options` ask for. `contrast` is that of the small plane."""
     method = options.solver
-    if method in ("robust", "deep"):
-        return UnrolledSolver.of(problem, deep=method == "deep")
+    if options.is_learned:
+        return TurnedSolver.of(problem) if method == "deep" else UnrolledSolver.of(problem)
     if method in ("tv", "hyper-laplacian"):
         return _sparse_solver(problem, 1.0 if method == "tv" else options.exponent)
     from fastsr.guides.storage import read_model

@@ -20,6 +20,7 @@ from fastsr.imaging.geometry import rescaled, resize
 from fastsr.imaging.operators import ExactSolve, Spectra
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.networks import CellNetwork, CellView, shipped
+from fastsr.solvers.flat import calmed
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, window_shape
 from fastsr.solvers.problem import Problem, spread
@@ -98,10 +99,18 @@ class UnrolledSolver:
         sight = cells * networks[0].cell(problem.scale) // problem.scale  # the networks' own reach
         return ringing + sight if self.stages == DEEP_STAGES[problem.scale] else max(ringing, sight)
 
-    def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
+    def __call__(
+        self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE, offsets: Shape = (0, 0)
+    ) -> np.ndarray:
+        """`offsets` move the window within the periodic plane, and so against the cells."""
         scale = self.problem.scale
         shape = window_shape(small.shape, kept if scale == self.scale else WHOLE, scale, self.gap, self.halo)
-        top, left = (self.gap // 4 * 2 * (side - own >= self.gap) for side, own in zip(shape, small.shape, strict=True))
+        top, left = (
+            self.gap // 4 * 2 * (side - own >= self.gap) + offset
+            for side, own, offset in zip(shape, small.shape, offsets, strict=True)
+        )
+        if self.stages == DEFAULT_STAGES[scale]:
+            small = calmed(small, self.problem)
         steps, predictor = _prepare(self, shape)
         observed = coefficients(small, missing, predictor, steps[0].damping, (top, left))
         with borrow((shape[0] * scale, shape[1] * scale)) as fft:

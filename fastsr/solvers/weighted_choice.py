@@ -10,7 +10,7 @@ import numpy as np
 
 from fastsr.imaging.geometry import rescaled
 from fastsr.imaging.noise import NoiseModel
-from fastsr.imaging.tone import CLIPPED, Tone, to_light
+from fastsr.imaging.tone import SRGB_GAIN, SRGB_TOE, Tone, clipped_light, to_light
 from fastsr.options import Options
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import without_spikes
@@ -33,8 +33,6 @@ FINEST_SCALES = {
 KERNEL_ERROR = 0.05  # of the light; even a measured kernel is this wrong
 BLIND_CAUTION = 1.25
 LEAST_NOISE_SHARE = 1e-5  # of the range; single precision can't weigh a cleaner pixel against the brightest
-SRGB_TOE = 12.92  # the curve's slope at black
-SRGB_GAIN = 3.3  # above that: the light's variance, over the light times the variance of the values
 SAMPLES = 3  # of the probes
 
 
@@ -83,9 +81,8 @@ def _of_display(deviation: float, tone: Tone) -> Exposure:
     """The noise of values that were encoded for a display is even: the curve levels that of photons, and JPEG's is."""
     deviation = max(deviation, LEAST_NOISE_SHARE)
     if tone == "linear":
-        return Exposure(NoiseModel(0.0, 0.0, deviation), CLIPPED)
-    full = float(to_light(np.full((1, 1), CLIPPED, np.float32), tone)[0, 0])
-    return Exposure(NoiseModel(SRGB_GAIN * deviation**2, 0.0, deviation / SRGB_TOE), full)
+        return Exposure(NoiseModel(0.0, 0.0, deviation), clipped_light(tone))
+    return Exposure(NoiseModel(SRGB_GAIN * deviation**2, 0.0, deviation / SRGB_TOE), clipped_light(tone))
 
 
 def _of_sensor(options: Options, samples: Sequence[np.ndarray], level: Levels) -> Exposure:

@@ -13,7 +13,11 @@ PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
 
 
-@pytest.mark.parametrize(("page", "least"), [(PAGE, 20), (PAGE.with_name("reuse.md"), 10)], ids=["api", "reuse"])
+@pytest.mark.parametrize(
+    ("page", "least"),
+    [(PAGE, 20), (PAGE.with_name("reuse.md"), 10), (PAGE.with_name("dark.md"), 8)],
+    ids=["api", "reuse", "dark"],
+)
 def test_the_examples_run(page, least, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")

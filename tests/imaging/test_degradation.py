@@ -133,7 +133,7 @@ def test_its_file_and_its_pickle_keep_everything(blur, scale, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"fastsr_degradation": 2}, "version 2, and this fastsr reads 1"),
+        ({"fastsr_degradation": 3}, "version 3, and this fastsr reads 2"),
         ({"tone": None}, "lacks its tone"),
         ({"channels": 2}, "lacks its"),
         ({"scale": 40}, "scale must be from 1 to 8"),
@@ -147,6 +147,15 @@ def test_a_later_or_damaged_file_is_refused(change, cause, tmp_path):
     np.savez(path, **{name: value for name, value in arrays.items() if value is not None})
     with pytest.raises(FileError, match=cause):
         Degradation.load(path)
+
+
+def test_a_noise_model_is_saved_and_a_file_from_before_those_opens(tmp_path):
+    model = fastsr.NoiseModel(2.5, 100, 3)
+    Degradation(KERNEL, 2, noise=4, noise_model=model).save(path := tmp_path / "camera.npz")
+    assert Degradation.load(path).noise_model == model
+    arrays = dict(np.load(path)) | {"fastsr_degradation": 1}
+    np.savez(path, **{name: value for name, value in arrays.items() if name != "noise_model"})
+    assert (Degradation.load(path).noise, Degradation.load(path).noise_model) == (4, None)
 
 
 def test_saving_replaces_nothing_unasked(tmp_path):

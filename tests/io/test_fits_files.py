@@ -8,8 +8,10 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
 
+import fastsr
 from fastsr import FileError, read_kernel
 from fastsr.io.reading import open_source
+from naive.emitters import counted, stars
 from samples.files import KERNEL, decoded, enlarge, saved, scene, stack, twin, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning", "ignore::astropy.wcs.FITSFixedWarning")
@@ -74,7 +76,8 @@ def test_cards_are_kept_corrected_or_named(source):
     with fits.open(output) as units:
         units.verify("exception")
         header = units["SCI"].header
-        assert (units[0].header["TELESCOP"], header["OBJECT"], list(header["HISTORY"])) == ("Lick", "M42", ["flat"])
+        assert (units[0].header["TELESCOP"], header["OBJECT"], header["HISTORY"][0]) == ("Lick", "M42", "flat")
+        assert all(line.startswith("fastsr: ") for line in list(header["HISTORY"])[1:])
         assert (header["XPIXSZ"], header["DATASEC"], header["MAGZERO"]) == (
             1.9,
             "[5:88,1:72]",
@@ -109,3 +112,19 @@ def test_what_cannot_be_read_says_why(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "astropy", None)
     with pytest.raises(FileError, match=r"\[fits\] extra: pip install astropy"):
         open_source(source)
+
+
+def test_the_header_says_what_was_done(source, command, tmp_path):
+    fits.writeto(source, counted(stars()[0]))
+    fits.writeto(tmp_path / "várj.fits", np.full((200, 200), 400.0))
+    flags = "--scale", 2, "--method", "richardson-lucy", "--iterations", 7, "--variance", tmp_path / "várj.fits"
+    assert command("upscale", source, tmp_path / "named.fits", *flags).status == 0
+    assert command("upscale", source, tmp_path / "auto.fits", "--scale", 1, "--noise", "2,200,3").status == 0
+    named, auto = (list(fits.getheader(tmp_path / name)["HISTORY"]) for name in ("named.fits", "auto.fits"))
+    assert named[0] == f"fastsr: version {fastsr.__version__}, deconvolved and enlarged 2 times"
+    assert named[1] == "fastsr: method richardson-lucy, 7 accelerated iterations"
+    assert named[2].startswith("fastsr: PSF estimated")
+    assert float(named[2].split()[-3]) == pytest.approx(2 * 2.355 * 1.6, rel=0.05)
+    assert "fastsr: --variance given" in named
+    assert auto[1] == "fastsr: method robust, prior points"
+    assert auto[3].startswith("fastsr: noise: gain 2,")

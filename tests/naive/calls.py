@@ -20,6 +20,7 @@ from fastsr_kernels import (
     spectra,
     taps,
     vectors,
+    weighted,
 )
 from naive import loops, operators
 
@@ -38,6 +39,9 @@ class Inputs:
     def plane(self, *shape):
         """Multiples of 1/64, whose sums are exact, so that rounding cannot carry one across a threshold."""
         return (self.rng.integers(-64, 65, shape or self.shape) / 64).astype(np.float32)
+
+    def positive(self, *shape):
+        return np.abs(self.plane(*shape)) + np.float32(0.5)
 
     def holed(self):
         return np.where(self.plane() > 0.8, np.float32(np.nan), self.plane())
@@ -115,6 +119,14 @@ def _writing(cell, light):
         return i.cells(cell).reshape(i.shape[0], cell, -1), i.cells(cell), i.features(32), i.plane(32, 16), 0.7, light
 
     return Call(cells.write_cells, arguments)
+
+
+def _weighing(curvature):
+    def arguments(i):
+        planes = np.stack([i.plane(), i.positive(), i.positive() - 0.5, np.where(i.plane() > 0, 0, -np.inf)])
+        return i.plane(), i.plane(), planes.astype(np.float32), 0.7, 0.3, curvature
+
+    return Call(weighted.weigh, arguments)
 
 
 def _colours(i):
@@ -231,5 +243,15 @@ CALLS = {
     "filter_both_ways": Call(resample.filter_both_ways, lambda i: (i.plane(), i.plane(), np.float32([1, 2, 5, 2, 1]))),
     "enlarge_across": Call(
         resample.enlarge_across, lambda i: (i.plane(i.shape[0], 3 * i.shape[1]), i.plane(), i.plane(3, 5))
+    ),
+    "weigh": _weighing(False),
+    "weigh-curvature": _weighing(True),
+    "diffusivity": Call(weighted.diffusivity, lambda i: (i.plane(), i.plane(), 1.7, 0.3)),
+    "diffuse": Call(weighted.diffuse, lambda i: (i.plane(), i.plane(), i.plane(), i.positive())),
+    "descend_root": Call(
+        weighted.descend_root, lambda i: (i.plane(), i.field(), i.plane(), i.positive(3, *i.shape), 0.6)
+    ),
+    "multiply_light": Call(
+        weighted.multiply_light, lambda i: (i.positive(), i.positive(), i.plane(), i.positive(), 0.6)
     ),
 }

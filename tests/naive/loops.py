@@ -234,3 +234,30 @@ def sum_block_columns(sums, detail, plane, margin, ends):
     _, bands, cols = sums.shape
     for out, each in zip(sums, (detail**2, ~np.isnan(detail), (plane <= ends[0]) | (plane >= ends[1])), strict=True):
         out[...] = np.nansum(each[margin:, margin:][: 8 * bands, :cols].reshape(bands, 8, cols), 1)
+
+
+def weigh(out, model, planes, gain, doubt, curvature):
+    observed, dark, least_light, least_misfit = planes
+    light, misfit = np.maximum(model, least_light), np.maximum(observed - model, least_misfit)
+    out[...] = (light + np.abs(misfit) / 2 + 1 if curvature else misfit) / (dark + gain * light + (doubt * light) ** 2)
+
+
+def diffusivity(out, plane, stiffness, knee):
+    out[...] = stiffness / np.sqrt(1 + np.square(operators.gradient(plane) / knee).sum(0))
+
+
+def diffuse(slope, curvature, plane, weights):
+    slope[...] = operators.gradient_adjoint(weights * operators.gradient(plane))
+    curvature[...] = 2 * (2 * weights + np.roll(weights, 1, 0) + np.roll(weights, 1, 1))
+
+
+def descend_root(light, roots, pull, terms, momentum):
+    data, slope, prior = terms
+    moved = np.abs(roots[1] + (2 * roots[1] * pull - slope) / (4 * data.clip(0) + prior))
+    roots[...] = moved, moved + momentum * (moved - roots[0])
+    light[...] = roots[1] ** 2
+
+
+def multiply_light(ahead, light, pull, seen, momentum):
+    moved = (ahead * (1 + pull / seen)).clip(1e-12)
+    ahead[...], light[...] = moved * (1 + momentum * ((moved / light).clip(0, 2) - 1)), moved

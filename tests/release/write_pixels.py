@@ -40,7 +40,10 @@ CASES = {
     "field": (PHOTO, {"scale": 2, "kernel": FIELD}),
     "gaps": (np.where(POINTS, np.nan, GREY), {"scale": 2, "kernel": KERNEL}),
     "stars": (STARS, {"scale": 2, "kernel": KERNEL}),
+    "emitters": (STARS, {"scale": 2, "kernel": KERNEL, "prior": "emitters"}),
+    "richardson-lucy": (STARS, {"scale": 2, "kernel": KERNEL, "method": "richardson-lucy"}),
     "lamps": (NIGHT, {"scale": 1, "kernel": SHAKE}),
+    "night": (NIGHT, {"scale": 1, "kernel": SHAKE, "tone": "srgb", "prior": "night"}),
 }
 
 

@@ -22,13 +22,10 @@ def test_beads_keep_their_light_and_the_ground_stays_flat(method, given, rng):
     scene, light = np.zeros((200, 200)), np.geomspace(3e4, 6e5, 16).reshape(4, 4)
     scene[25::50, 25::50] = light
     image = np.rint(ndimage.gaussian_filter(scene, 1.7) + rng.normal(500, 6, scene.shape)).astype(np.uint16)
-    large = (
-        fastsr.super_resolve(image, 2, kernel=gaussian(30, (3.4, 3.4)) if given else None, method=method).image - 500.0
-    )
-    np.testing.assert_allclose(
-        large.reshape(4, 100, 4, 100).sum((1, 3)) / 4, light, rtol=0.05, atol=600
-    )  # twice the noise
-    assert large.max() > (1.5 if given else 1) * (image.max() - 500)
+    kernel = gaussian(30, (3.4, 3.4)) if given else None
+    large = fastsr.super_resolve(image, 2, kernel=kernel, method=method).image - 500.0
+    np.testing.assert_allclose(large.reshape(4, 100, 4, 100).sum((1, 3)) / 4, light, rtol=0.05)
+    assert large.max() > 1.5 * (image.max() - 500)
     assert large.min() > -100
     assert max(abs(line.mean()) for line in (large[0], large[-1], large[:, 0], large[:, -1])) < 8
 

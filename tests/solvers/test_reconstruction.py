@@ -35,7 +35,7 @@ def test_a_smooth_area_gains_no_texture():
     scene = PHOTO.copy()
     scene[:150] = np.linspace(0.3, 0.6, 300)
     small, truth = photographed(scene, OVAL, 2, 2 / 255)
-    assert (fastsr.reconstruct(small, OVAL, 2) - truth)[10:110].std() < 0.75 * (2 / 255)
+    assert (fastsr.reconstruct(small, OVAL, 2) - truth)[10:110].std() < 1 / 255
 
 
 @pytest.mark.parametrize("method", ["robust", "tv", "hyper-laplacian"])
@@ -65,6 +65,20 @@ def test_tiles_agree_under_a_blur_that_rings_far(method):
     small = photographed(data.camera() / 255, kernel, 2, 1 / 255)[0]
     whole, tiled = (fastsr.reconstruct(small, kernel, 2, method=method, tile=side) for side in (4096, 75))
     assert np.abs(whole - tiled).max() <= 1 / 255
+
+
+@pytest.mark.parametrize("tile", [48, 51])
+def test_deep_tiles_of_any_parity_agree_at_scale_1(tile):
+    kernel = trail(7, 3)
+    small = photographed(PHOTO[:110, :109], kernel, 1, 2 / 255)[0]
+    whole, tiled = (fastsr.reconstruct(small, kernel, 1, method="deep", tile=side) for side in (4096, tile))
+    assert np.abs(whole - tiled)[4:-4, 4:-4].max() <= 1 / 255
+
+
+def test_a_turned_image_gets_the_turned_deep_result():
+    small = SMALL[:60, :48]
+    turned = fastsr.reconstruct(np.rot90(small), np.rot90(OVAL), 2, method="deep", noise=2 / 255)
+    assert psnr(np.rot90(turned, -1), fastsr.reconstruct(small, OVAL, 2, method="deep", noise=2 / 255)) > 60
 
 
 def test_a_gap_does_not_ring():

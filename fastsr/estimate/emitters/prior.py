@@ -15,6 +15,7 @@ from fastsr.pixels.planes import filled
 
 SMALLEST_SIDE = 32
 LEAST_ASYMMETRY, ONLY_SPOTS = 0.15, 0.88
+GLOWING = 2.7  # the least asymmetry + 3 × evenness
 PHOTON_SHARE = 0.25  # of the variance in the dark, that the light must add in the brightest parts
 ENLARGED = 0.17  # cycles per pixel; a lower cut-off is more than any optics are oversampled
 FEW_PHOTONS = 100  # in the brightest parts; a photo that anyone would keep has more
@@ -37,10 +38,17 @@ def _glows(planes: Sequence[np.ndarray], levels: Sequence[np.ndarray], asymmetry
     noise, whole = fit_noise(planes, full, 1e-6), [filled(plane, ground) for plane in planes]
     counts_photons = noise.gain * (top - ground) > PHOTON_SHARE * noise.read_noise**2
     is_dim = counts_photons and top - ground < FEW_PHOTONS * noise.gain
-    if not is_dim and asymmetry + 3 * (_evenness(planes, ground, top) - 0.8) < 0.3:
+    if not is_dim and (_has_plateau(levels, ground, top) or asymmetry + 3 * _evenness(planes, ground, top) < GLOWING):
         return False
     # An image that was enlarged since it was taken has lost the grain by which its photons could be counted.
     return (counts_photons or fit_cutoff(whole)[0] < ENLARGED) and patterned(whole[0]) < 0.25
+
+
+def _has_plateau(levels: Sequence[np.ndarray], ground: float, top: float) -> bool:
+    """Whether more is near the top than half-way up. A lit surface has a level, and emitters get rarer with light."""
+    values = _known(levels)[::7]
+    middle, high = (np.count_nonzero(values > ground + thirds * (top - ground) / 3) for thirds in (1, 2))
+    return bool(high > middle - high)
 
 
 def _asymmetry(planes: Sequence[np.ndarray], levels: Sequence[np.ndarray]) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -25,7 +26,12 @@ class FitsWriter:
         marked = {"marking as CMYK": target.source.cmyk, "marking of its last channel as alpha": target.alpha}
         also = [name for name, applies in marked.items() if applies]
         self.metadata, self.notes = rule.fit(target.metadata, "FITS", ("fits", "sides"), also)
-        self._header = self._headers(-offset)
+        self._zero = -offset
+        self._header = self._headers(())
+
+    def add_history(self, lines: Sequence[str]) -> None:
+        """Say what was done to the image, after any history that it came with. Call this before `start`."""
+        self._header = self._headers(lines)
 
     def block(self, side: int) -> tuple[int, int]:
         return side, side
@@ -57,10 +63,11 @@ class FitsWriter:
     def finish(self, file: IO[bytes]) -> None:
         file.write(bytes(-file.seek(0, 2) % BLOCK))
 
-    def _headers(self, zero: int) -> bytes:
+    def _headers(self, history: Sequence[str]) -> bytes:
         from astropy.io import fits
 
         target, bits = self.target, 8 * self._stored.itemsize * (-1 if self._stored.kind == "f" else 1)
+        zero = self._zero
         sides = [target.cols, target.rows, *([target.channels] if target.channels > 1 else [])]
         sides += target.source.stack[::-1]
         cards: dict[str, Any] = {"BITPIX": bits, "NAXIS": len(sides)}
@@ -76,8 +83,10 @@ class FitsWriter:
             cards["BLANK"] = int(target.nodata) - zero
         if target.source.kind != "FITS":  # other formats start at the top, and astronomers' viewers at the bottom
             cards["ROWORDER"] = "TOP-DOWN"
-        headers = (
+        headers = [
             fits.Header([*start.items(), *fits.Header.fromstring(rest).cards])
             for start, rest in zip(starts, self.metadata.fits or ("",), strict=True)
-        )
+        ]
+        for line in history:
+            headers[-1].add_history(line.encode("unicode_escape").decode())  # a header takes only printable ASCII
         return "".join(header.tostring() for header in headers).encode("ascii", "replace")
