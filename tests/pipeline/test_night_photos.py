@@ -78,6 +78,14 @@ def test_sharp_lamps_are_no_streaks():
     assert streaked_share(highlights) == 0 < streaked_share(lamps(NIGHT.stored)) - 0.5
 
 
+@pytest.mark.parametrize(("side", "light"), [(100, 1.5), (240, 0.3)])
+def test_a_bright_shape_in_a_small_or_dim_picture_is_no_streak(side, light):
+    scene = np.full((side, side), 0.1)
+    scene[30:, 30:][: len(SHAKE), : len(SHAKE)] += light * SHAKE / SHAKE.max()
+    highlights = lamps(shoot(scene).stored)
+    assert better_streak(highlights, highlights.checked.explained(np.pad([[1.0]], 1)), 60) is None
+
+
 def test_only_a_dark_photo_with_lights_is_one_of_the_night():
     assert is_night([NIGHT.stored / 255])
     assert not any(is_night([plane]) for plane in (discs((90, 90)), 0.2 * discs((90, 90)), np.full((9, 9), np.nan)))

@@ -48,6 +48,14 @@ def test_the_prior_is_chosen_and_can_be_overridden():
     assert gain(restored(prior="photo")) < gain(restored()) - 0.2
 
 
+def test_twenty_steps_go_as_far_as_some_seventy_plain_ones():
+    image, inside = restored(method="richardson-lucy", iterations=20), np.s_[20:-20, 20:-20]
+    steps = itertools.islice(richardson_lucy(CELLS.clip(OFFSET) - float(OFFSET) + 1e-3, PSF), 120)
+    distances = [np.std((light + OFFSET - image)[inside]) for light in steps]
+    assert 50 < np.argmin(distances) < 90
+    assert min(distances) < 0.1 * image.std()
+
+
 def test_more_iterations_fit_the_input_more_closely():
     images = (restored(method="richardson-lucy", iterations=count) for count in (2, 8, 32))
     few, some, many = (np.std(ndimage.convolve(image, PSF)[10:-10, 10:-10] - CELLS[10:-10, 10:-10]) for image in images)

@@ -21,6 +21,7 @@ UNIT = np.float32(3e-4)  # of white
 KERNEL_ERROR = 0.15
 STEPS = 20
 CHECKED_SIDE = 640  # input pixels
+LEAST_LAMP = 2  # whites; no lit surface is above 1, but the fit gathers light into too few pixels
 MOST_MISFIT = 0.45  # a kernel that leaves more is wrong
 ROUNDS, KERNEL_STEPS, ROOM = 3, 8, 6  # of the refinement; in each round; and the taps that it may add on every side
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.estimate.emitters.highlights import CHECKED_SIDE, MOST_MISFIT, Explanation, Highlights
+from fastsr.estimate.emitters.highlights import CHECKED_SIDE, LEAST_LAMP, MOST_MISFIT, Explanation, Highlights
 from fastsr.estimate.emitters.streaks import MOST_COST, better_streak, streaked_share
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.scene import Scene
@@ -18,7 +18,6 @@ from fastsr.imaging.degradation import LEAST_CONFIDENCE
 from fastsr.imaging.tone import Tone
 
 DARK, LIGHTS = 0.27, 3  # the median of a night photo is under this, and its lights pass that many times its median
-BRIGHTEST_VALUE = 2  # whites; no stored value is above 1, but the fit gathers light into too few pixels
 MOST_STREAKED = 0.9  # of the highlights; with more in streaks, a photo is not believed to be sharp
 
 
@@ -61,12 +60,12 @@ class Lamps:
         """Whether they are streaked, though no blur was found; or are bright, and not explained by what was."""
         if self.found.length < SLIGHT:
             return streaked_share(self._lit) > MOST_STREAKED
-        return self._explanation.misfit > MOST_MISFIT and self._explanation.peak > BRIGHTEST_VALUE
+        return self._explanation.misfit > MOST_MISFIT and self._explanation.peak > LEAST_LAMP
 
     def are_blurred_in_light(self) -> bool:
         """Whether the blur can't have acted on the stored values: it leaves a misfit, or needs some past white."""
         verdict = self._highlights("linear").busiest(CHECKED_SIDE).explained(self._kernel)
-        return verdict.misfit > MOST_MISFIT or verdict.peak > BRIGHTEST_VALUE
+        return verdict.misfit > MOST_MISFIT or verdict.peak > LEAST_LAMP
 
     def _highlights(self, tone: Tone) -> Highlights:
         crop = self.scene.wide.crop(tone)

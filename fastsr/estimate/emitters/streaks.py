@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.estimate.emitters.highlights import MOST_MISFIT, Explanation, Highlights
+from fastsr.estimate.emitters.highlights import LEAST_LAMP, MOST_MISFIT, ROOM, Explanation, Highlights
 from fastsr.estimate.shaping import normalised
 from fastsr.imaging.geometry import bell, smooth
 from fastsr_kernels.runtime import parallel_map
@@ -21,7 +21,9 @@ SHORTEST, WIDEST = 7, 9  # input pixels
 MARGIN = 4
 EXAMINED, TRIED, REFINED = 40, 10, 2  # at each threshold; in all; and of those
 REFINED_SIDE = 288  # input pixels
-MOST_COST = 0.88  # sharp lamps, with a neon tube for their kernel, cost more
+FRAME_SIDES = 4  # of a kernel's array, with its margins; in a smaller frame, any bright shape explains itself
+SURE_COST, MOST_COST = 0.72, 0.88  # sharp lamps, with a neon tube for their kernel, may cost what lies between
+ALIKE = 0.75  # the correlation with a second streak, which a kernel needs between those costs
 LEAST_COST = 0.45  # no streak costs less
 LEAD = 0.1  # by which a streak must beat the kernel that the edges gave
 
@@ -36,6 +38,7 @@ class _Streak:
 def better_streak(highlights: Highlights, rival: Explanation, longest: float) -> tuple[np.ndarray, float] | None:
     """A kernel from a streak of up to `longest` pixels, and its cost, if it explains the lamps clearly better."""
     bar = min(rival.cost - LEAD, MOST_COST)
+    longest = min(longest, min(highlights.light.shape) / FRAME_SIDES - 2 * (MARGIN + ROOM))
     if bar < LEAST_COST or not (streaks := _lone_streaks(highlights, longest)):
         return None
     checked = highlights.checked
@@ -47,7 +50,9 @@ def better_streak(highlights: Highlights, rival: Explanation, longest: float) ->
     part = highlights.busiest(REFINED_SIDE)
     refined = parallel_map(lambda pair: judged(part.refined(pair[0])), tried[:REFINED])
     kernel, verdict = min(refined, key=lambda pair: (pair[1].misfit > MOST_MISFIT, pair[1].cost))
-    return (kernel, verdict.cost) if verdict.misfit <= MOST_MISFIT and verdict.cost < bar else None
+    if verdict.misfit > MOST_MISFIT or verdict.cost >= bar or verdict.peak < LEAST_LAMP:
+        return None
+    return (kernel, verdict.cost) if verdict.cost < SURE_COST or _second_likeness(highlights, kernel) > ALIKE else None
 
 
 def streaked_share(highlights: Highlights) -> float:
@@ -58,6 +63,18 @@ def streaked_share(highlights: Highlights) -> float:
     lengths = [math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)]
     areas = np.bincount(labels.ravel())[1:]
     return float(areas[np.greater(lengths, 3 * SHORTEST)].sum() / (areas.sum() + 200))
+
+
+def _second_likeness(highlights: Highlights, kernel: np.ndarray) -> float:
+    """The correlation of the kernel with the place that is second most like it. It came from the first."""
+    from scipy import ndimage, signal
+
+    plane, pattern = np.log1p(highlights.light / highlights.texture), np.sqrt(kernel) - np.sqrt(kernel).mean()
+    mean, squares = (ndimage.uniform_filter(each, kernel.shape, mode="constant") for each in (plane, plane * plane))
+    energy = kernel.size * np.maximum(squares - mean * mean, 0) + 1
+    likeness = signal.correlate(plane, pattern, "same", "fft") / np.sqrt(energy) / np.linalg.norm(pattern)
+    peaks = np.sort(likeness[likeness == ndimage.maximum_filter(likeness, max(kernel.shape) // 2)])
+    return float(peaks[-2]) if len(peaks) > 1 else 0.0
 
 
 def _lone_streaks(highlights: Highlights, longest: float) -> list[np.ndarray]:
