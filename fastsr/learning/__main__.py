@@ -1,7 +1,7 @@
 """Train the shipped networks from a folder of sharp photos.
 
-With no network named, it trains all four in the order in which they depend on each other: the blender, the unrolled
-solver, its compact copy, and the score, which learns from what the others do.
+With no network named, it trains all five in the order in which they depend on each other: the blender, the unrolled
+solver, its compact copy, the night solver, and the score, which learns from what the others do.
 """
 
 from __future__ import annotations
@@ -24,14 +24,16 @@ from fastsr.learning.cases import draw_case
 from fastsr.learning.compact import compact, compact_losses
 from fastsr.learning.fit import fit
 from fastsr.learning.layers import Layers
+from fastsr.learning.night import Night, night_losses
+from fastsr.learning.night_patches import NightPatches
 from fastsr.learning.patches import BLURS, Patches
 from fastsr.learning.score import Scorer, crop_losses, whole_losses
-from fastsr.learning.training_set import TrainingSet, read_photos
+from fastsr.learning.training_set import TrainingSet, read_photos, read_radiance
 from fastsr.learning.trials import play
 from fastsr.learning.unrolled import Unrolled, unrolled_losses
 from fastsr.storage.atomic import staged
 
-NETWORKS = ("blend", "unrolled", "compact", "score")
+NETWORKS = ("blend", "unrolled", "compact", "night", "score")
 RATE = 2.5e-3
 log = logging.getLogger("fastsr.learning")
 
@@ -53,6 +55,8 @@ def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None)
         fitted(unrolled := Unrolled(), unrolled_losses(unrolled, Patches(pictures, blurs)))
     elif name == "compact":
         fitted(small := compact(), compact_losses(small, pictures, blurs))
+    elif name == "night":
+        fitted(night := Night(), night_losses(night, NightPatches(pictures, blurs)))
     else:
         end, contests = time.monotonic() + 30 * minutes, play(draw_case(pictures), pictures.rng)
         while time.monotonic() < end:
@@ -65,6 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m fastsr.learning", description=__doc__)
     parser.add_argument("network", nargs="?", choices=[*NETWORKS, "polish"], help="polish is unrolled's other name")
     parser.add_argument("--photos", type=Path, help="a folder of sharp photos (default: the few that are bundled)")
+    parser.add_argument("--radiance", type=Path, help="a folder of .hdr scenes with real lamps, for the night solver")
     parser.add_argument("--minutes", type=float, default=60, help="for each network (default: 60)")
     parser.add_argument("--updates", type=int, help="stop sooner, after this many")
     parser.add_argument("--seed", type=int, default=0)
@@ -80,13 +85,14 @@ def main() -> None:
     rng = np.random.default_rng(arguments.seed)
     try:
         photos = read_photos(arguments.photos, rng) if arguments.photos else list(training_photos())
+        radiance = read_radiance(arguments.radiance, rng) if arguments.radiance else []
         arguments.folder.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
         parser.error(str(error))
     for name in NETWORKS:  # the score must learn from the networks that it will ship with
         if not (arguments.folder / f"{name}.npz").exists():
             shutil.copy(networks.FOLDER / f"{name}.npz", arguments.folder)
-    networks.FOLDER, pictures = arguments.folder, TrainingSet(photos, rng)
+    networks.FOLDER, pictures = arguments.folder, TrainingSet(photos, rng, radiance)
     for name in [arguments.network.replace("polish", "unrolled")] if arguments.network else NETWORKS:
         log.info("training %s", name)
         train(name, pictures, arguments.minutes, arguments.updates)

@@ -73,7 +73,7 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
     if "points" in kind:  # exposed for the blurred stars, as a scientific camera is
         truth = 0.03 + (truth - 0.03) * min(1, 0.9 / float(truth.max())) / (3 * float(kernel.max())) ** 0.8
     if kind == "night":
-        truth = _lit(rng, truth)
+        truth = lit(rng, truth)
     bend = np.float32(math.exp(rng.normal(0, 0.1)) if light else 1)  # no camera's curve is quite sRGB
     radiance = (to_light(truth.clip(0, 1), degradation.tone) + np.maximum(truth - 1, 0)) ** bend
     clean = Degradation(kernel, scale).forward(radiance, threads=1)  # the camera sharpens after its noise
@@ -101,7 +101,7 @@ def _kernel(rng: Rng, kind: str, scale: int) -> np.ndarray:
     return draw_blur(rng, scale, between(rng, 0.3, 1.5) if scale == 1 else between(rng, 0.8, 1.15))
 
 
-def _lit(rng: Rng, picture: np.ndarray) -> np.ndarray:
+def lit(rng: Rng, picture: np.ndarray) -> np.ndarray:
     """The picture by night: darker, with lamps, and with its small bright spots far brighter than white."""
     picture = picture ** np.float32(between(rng, 1, 2.5))
     spots = ndimage.white_tophat(picture, int(rng.integers(5, 16)))

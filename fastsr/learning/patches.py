@@ -15,7 +15,7 @@ from fastsr.imaging.tone import to_light
 from fastsr.learning.blurs import draw_blur, mistaken
 from fastsr.learning.kernel_loss import kernel_loss
 from fastsr.learning.scenes import Rng, between
-from fastsr.learning.sensor import draw_camera
+from fastsr.learning.sensor import Sensor, draw_camera
 from fastsr.learning.training_set import TrainingSet, slope
 from fastsr.pixels import noise
 from fastsr.solvers.problem import Problem, spread
@@ -27,12 +27,19 @@ USUAL_NOISE = 0.003  # a variance, over that of the gradient
 
 
 @dataclass(frozen=True, eq=False)
-class Blur:
+class FaultyBlur:
     """A kernel, a faulty estimate of it, and what the faults cost in dB."""
 
     kernel: np.ndarray
     found: np.ndarray
     loss: float
+
+    @classmethod
+    def of(cls, kernel: np.ndarray, found: np.ndarray, scale: int) -> FaultyBlur:
+        pair = (torch.from_numpy(each)[None] for each in (found, kernel))
+        loss = kernel_loss(next(pair), next(pair), torch.tensor([USUAL_NOISE]), scale, scale)[0]
+        inside = within_rim(np.abs(kernel) + found > 1e-3 * found.max())
+        return cls(kernel[inside] / kernel[inside].sum(), found[inside] / found[inside].sum(), float(loss))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +93,10 @@ class Patches:
             told = replace(true, blur=blur.found if blind else blur.kernel, sharpening=sharpening)
             problem = Problem.of(told, max(noise.contrast([stored]), 1e-4))
             spectrum = transfer(large, problem.kernel, scale)
-        white, typical = noise.white_noise([stored]), math.sqrt(0.3 * sensor.shot + sensor.read**2 + 1.3e-6)
-        white *= min(1, typical / (white + 1e-9)) ** rng.uniform(0.2, 0.9)  # a whole picture has flatter blocks
-        step = 0 if sensor.quality is None or rng.random() < 0.15 else (100 - sensor.quality) * 0.24
-        compression = 0.75 * step**0.65 / 255 * (step >= 1.5)
-        level = max(math.hypot(white, compression) * math.exp(rng.normal(0, 0.1)), 1 / 255 / 12**0.5)
+        level, blocks = measured_noise(stored, sensor, rng)
         sharpness = problem.sharpness * min(whole * contrast / slope(values), 5) ** rng.uniform(0.6, 1)
         loss = (blur.loss + 0.1) * math.exp(rng.normal(0, 0.55)) if blind else 0.0
-        problem = Problem(replace(told, noise=level, loss=loss), sharpness, min(compression / level, 1))
+        problem = Problem(replace(told, noise=level, loss=loss), sharpness, blocks)
         covariance, power = 1 / laplacian((side, side)), squared(spectrum)
         signal, lost = (
             decimated((part * covariance).astype(np.complex64), np.ones_like(spectrum), scale).real
@@ -102,13 +105,18 @@ class Patches:
         return Patch(problem, truth, observed, spectrum, spectrum * covariance, signal, lost)
 
 
-def _blur(rng: Rng, scale: int, widest: float) -> Blur:
+def measured_noise(stored: np.ndarray, sensor: Sensor, rng: Rng) -> tuple[float, float]:
+    """The noise that a survey of a patch's whole picture would find, and JPEG's share of it."""
+    white, typical = noise.white_noise([stored]), math.sqrt(0.3 * sensor.shot + sensor.read**2 + 1.3e-6)
+    white *= min(1, typical / (white + 1e-9)) ** rng.uniform(0.2, 0.9)  # a whole picture has flatter blocks
+    step = 0 if sensor.quality is None or rng.random() < 0.15 else (100 - sensor.quality) * 0.24
+    compression = 0.75 * step**0.65 / 255 * (step >= 1.5)
+    level = max(math.hypot(white, compression) * math.exp(rng.normal(0, 0.1)), 1 / 255 / 12**0.5)
+    return level, min(compression / level, 1)
+
+
+def _blur(rng: Rng, scale: int, widest: float) -> FaultyBlur:
     reach = between(rng, 1, 2.6) if scale == 1 and rng.random() < 0.3 else between(rng, 1, max(1.001, scale / 3))
     kernel = draw_blur(rng, scale, reach)
     found = mistaken(rng, kernel, scale)
-    if spread(found) >= widest:
-        return _blur(rng, scale, widest)
-    pair = (torch.from_numpy(each)[None] for each in (found, kernel))
-    loss = kernel_loss(next(pair), next(pair), torch.tensor([USUAL_NOISE]), scale, scale)[0]
-    inside = within_rim(np.abs(kernel) + found > 1e-3 * found.max())
-    return Blur(kernel[inside] / kernel[inside].sum(), found[inside] / found[inside].sum(), float(loss))
+    return FaultyBlur.of(kernel, found, scale) if spread(found) < widest else _blur(rng, scale, widest)

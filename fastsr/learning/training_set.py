@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import Image, ImageOps
 from scipy import ndimage
@@ -13,15 +15,16 @@ from fastsr.learning.scenes import Rng, draw_scene
 
 SMALLEST_SIDE = 256
 SHRINKS = (1.0, 1.3, 1.8)
+RADIANCE_SHRINKS = (0.75, 1.0, 1.0, 1.4, 2.0)
 SHARES = {"photo": 0.80, "collage": 0.11, "page": 0.05, "points": 0.025, "art": 0.015}
 
 
 class TrainingSet:
-    """Grey pictures of stored values: photos, and scenes drawn from random numbers."""
+    """Grey pictures of stored values: photos, and scenes drawn from random numbers. `radiance` holds real light."""
 
-    def __init__(self, photos: list[np.ndarray], rng: Rng) -> None:
+    def __init__(self, photos: list[np.ndarray], rng: Rng, radiance: Sequence[np.ndarray] = ()) -> None:
         count = max(1, len(photos) // 16)
-        self.rng = rng
+        self.rng, self.radiance = rng, radiance
         self.pictures = {
             "photo": photos,
             "collage": [_shrunk(draw_scene(rng, photos), 1.6).clip(0, 1) for _ in range(4 * count)],
@@ -38,12 +41,19 @@ class TrainingSet:
         kind = str(rng.choice(list(shares), p=list(shares.values())))
         index = rng.choice(len(self.slopes[kind]), p=self.slopes[kind] / self.slopes[kind].sum())
         picture = self.pictures[kind][index]
+        return self._cut(picture, side), float(self.slopes[kind][index])
+
+    def radiance_crop(self, side: int) -> np.ndarray:
+        """A square of light, in medians of its scene. It is likelier where there are lamps."""
+        return self._cut(self.radiance[int(self.rng.integers(len(self.radiance)))], side)
+
+    def _cut(self, picture: np.ndarray, side: int) -> np.ndarray:
+        rng = self.rng
         if min(picture.shape) < side:
             picture = np.pad(picture, [(0, max(0, side - length)) for length in picture.shape], "symmetric")
         corners = rng.integers(np.array(picture.shape) - side + 1, size=(2, 2))
         crop = max((picture[y : y + side, x : x + side] for y, x in corners), key=lambda each: slope(each[::3, ::3]))
-        crop = np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4)))
-        return np.ascontiguousarray(crop), float(self.slopes[kind][index])
+        return np.ascontiguousarray(np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4))))
 
 
 def read_photos(folder: Path, rng: Rng) -> list[np.ndarray]:
@@ -52,6 +62,22 @@ def read_photos(folder: Path, rng: Rng) -> list[np.ndarray]:
     if not photos:
         raise ValueError(f"{folder} holds no photo of at least {SMALLEST_SIDE} pixels a side")
     return photos
+
+
+def read_radiance(folder: Path, rng: Rng) -> list[np.ndarray]:
+    """Each Radiance file in a folder, in medians of its light: at a few sizes, each with its own mix of the colours."""
+    scenes = []
+    for path in sorted(folder.glob("*.hdr")):
+        try:
+            colours = imagecodecs.rgbe_decode(path.read_bytes())
+        except (ValueError, imagecodecs.RgbeError) as error:
+            raise ValueError(f"{path} is not a Radiance file: {error}") from error
+        for shrink in RADIANCE_SHRINKS:
+            grey = _shrunk(colours @ rng.dirichlet([1, 1, 1]).astype(np.float32), shrink, Image.Resampling.HAMMING)
+            scenes.append(grey / (np.median(grey) + np.float32(1e-9)))
+    if not scenes:
+        raise ValueError(f"{folder} holds no .hdr file")
+    return scenes
 
 
 def slope(picture: np.ndarray) -> float:
@@ -74,6 +100,6 @@ def _sizes(path: Path, rng: Rng) -> list[np.ndarray]:
     return sizes
 
 
-def _shrunk(picture: np.ndarray, factor: float) -> np.ndarray:
+def _shrunk(picture: np.ndarray, factor: float, method: Image.Resampling = Image.Resampling.LANCZOS) -> np.ndarray:
     size = round(picture.shape[1] / factor), round(picture.shape[0] / factor)
-    return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS))
+    return np.asarray(Image.fromarray(picture).resize(size, method))

@@ -14,7 +14,7 @@ from fastsr.learning.exact_step import ExactStep
 from fastsr.learning.layers import FAST
 from fastsr.learning.patches import Patch, Patches
 from fastsr.networks import KEPT
-from fastsr.solvers.problem import FACTS
+from fastsr.solvers.problem import FACTS, Problem
 from fastsr.solvers.unrolled import DEFAULT_STAGES
 from fastsr_kernels.cells import ROOT_FLOOR
 
@@ -92,39 +92,33 @@ class Unrolled(nn.Module):
         """The default solver's images, and then the `deep` one's: on the scale of `root`, if they are of light."""
         scale, light = patches[0].problem.scale, patches[0].problem.light
         cell, count, side = max(scale, self.cell), len(patches), len(patches[0].truth)
-        across = side // cell
-        facts = torch.from_numpy(np.stack([patch.problem.facts() for patch in patches]))
-        state = torch.cat([facts, (facts @ self.mixing.T).relu()], 1)
-        factors = (0.5 * self.factors @ state.T).transpose(1, 2).clamp(-7, 7)
+        state, factors = self.steered([patch.problem for patch in patches])
         sharpness = torch.tensor([patch.problem.sharpness for patch in patches])
 
         def exact(images: Tensor, weights: Tensor) -> Tensor:
-            moved = ExactStep.apply(_square(images) if light else images, weights, patches)
+            moved = ExactStep.apply(square(images) if light else images, weights, patches)
             return root(moved) if light else moved
-
-        def cells(images: Tensor) -> Tensor:
-            return images.view(count, across, cell, across, cell).transpose(2, 3).reshape(count, across, across, -1)
-
-        def pixels(values: Tensor) -> Tensor:
-            return values.view(count, across, across, cell, cell).transpose(2, 3).reshape(count, side, side)
 
         image, prior, memory = exact(torch.zeros(count, side, side), factors[0, :, :2]), None, None
         default = self.default[scale]
         last = len(self.stages) - 1 if deep else default[-1]
         for index in range(default[0], last + 1):
             unit = (0.5 * sharpness * factors[index + 1, :, 2].exp()).view(-1, 1, 1, 1)
-            values = cells(image)
-            mean = values.mean(3, keepdim=True)
-            move = (values - (values if prior is None else prior)) * (3 * factors[index + 1, :, 3].exp().view_as(unit))
-            slopes = [0.5 * (mean - mean.roll(1, axis)) for axis in (1, 2)]
-            features = torch.cat([values - mean, move, *slopes, (2 * mean - 0.8) * light * unit], 3) / unit
-            memory = self.stages[index](features.to(FAST), memory, state, scale)
+            values, gain = cells(image, cell), factors[index + 1, :, 3].exp().view_as(unit)
+            features = cell_features(values, values if prior is None else prior, unit, gain, light)
+            memory = self.stages[index](features, memory, state, scale)
             going, ending = self.stages[index].writing[str(scale)].to(FAST)
             if index in (default[-1], last):
-                yield exact(pixels(values + unit * (memory @ ending)), factors[index + 1, :, 4:])
+                yield exact(pixels(values + unit * (memory @ ending), cell), factors[index + 1, :, 4:])
             if index < last:
                 prior = values + unit * (memory @ going)
-                image = exact(pixels(prior), factors[index + 1, :, :2])
+                image = exact(pixels(prior, cell), factors[index + 1, :, :2])
+
+    def steered(self, problems: Sequence[Problem]) -> tuple[Tensor, Tensor]:
+        """Each problem's state, and the logarithms of its factors, as (rows, problems, factors)."""
+        facts = torch.from_numpy(np.stack([problem.facts() for problem in problems]))
+        state = torch.cat([facts, (facts @ self.mixing.T).relu()], 1)
+        return state, (0.5 * self.factors @ state.T).transpose(1, 2).clamp(-7, 7)
 
     def arrays(self, name: str) -> dict[str, np.ndarray]:
         """What `fastsr.solvers.unrolled` reads."""
@@ -134,12 +128,30 @@ class Unrolled(nn.Module):
         return arrays
 
 
+def cells(images: Tensor, cell: int) -> Tensor:
+    """Square images as (count, rows, cols, the pixels of a cell)."""
+    return images.unflatten(2, (-1, cell)).unflatten(1, (-1, cell)).transpose(2, 3).flatten(3)
+
+
+def pixels(values: Tensor, cell: int) -> Tensor:
+    """The inverse of `cells`."""
+    return values.unflatten(3, (cell, cell)).transpose(2, 3).flatten(3).flatten(1, 2)
+
+
+def cell_features(values: Tensor, before: Tensor, unit: Tensor, gain: Tensor, light: bool) -> Tensor:
+    """What `fastsr_kernels.cells.read_cells` reads of cells, and of their move from `before`, which has a `gain`."""
+    mean = values.mean(3, keepdim=True)
+    slopes = [0.5 * (mean - mean.roll(1, axis)) for axis in (1, 2)]
+    features = torch.cat([values - mean, (values - before) * (3 * gain), *slopes, (2 * mean - 0.8) * light * unit], 3)
+    return (features / unit).to(FAST)
+
+
 def root(light: Tensor) -> Tensor:
     """Close to the square root: on this scale, shot noise and the eye's tolerance are about even."""
     return light / ((light.abs() + ROOT_FLOOR).sqrt() + math.sqrt(ROOT_FLOOR))
 
 
-def _square(root: Tensor) -> Tensor:
+def square(root: Tensor) -> Tensor:
     return root * (root.abs() + 2 * math.sqrt(ROOT_FLOOR))
 
 

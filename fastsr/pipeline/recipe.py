@@ -11,7 +11,6 @@ import numpy as np
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.geometry import resize, smooth
 from fastsr.imaging.tiles import Box, Tile, shared
-from fastsr.pipeline.night import NightRestorer
 from fastsr.pipeline.output import Output
 from fastsr.pipeline.restorer import Restorer
 from fastsr.pipeline.varying import VaryingRestorer
@@ -19,7 +18,7 @@ from fastsr.pixels.levels import Levels, dtype_range, working_dtype
 from fastsr.pixels.planes import absent, channel_planes, filled, mark, unknown
 from fastsr.pixels.raster import Layout
 
-AnyRestorer = Restorer | NightRestorer | VaryingRestorer
+AnyRestorer = Restorer | VaryingRestorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ class Recipe:
         """The restorer for this window of the frame."""
         if isinstance(restorer, VaryingRestorer):
             return partial(restorer, window=window)
-        if self.variances is None or isinstance(restorer, NightRestorer):
+        if self.variances is None:
             return restorer
         return restorer.with_variances(self.variances[window] / np.float32(level.span) / np.float32(level.span))
 

@@ -17,7 +17,6 @@ from fastsr.imaging.geometry import centroid
 from fastsr.imaging.noise import NoiseModel
 from fastsr.imaging.tiles import Box
 from fastsr.options import Options
-from fastsr.pipeline.night import uniform_restorer
 from fastsr.pipeline.output import Output, check_nodata_fits
 from fastsr.pipeline.priors import choose_priors, prior_under
 from fastsr.pipeline.recipe import AnyRestorer, Recipe
@@ -63,7 +62,7 @@ def survey(
         surveyed = Group(
             priors[index % len(priors)], sample.channels(group), measured, level, output.levels[group.start]
         )
-        restorers.append((VaryingRestorer.of if own.field else uniform_restorer)(options, own, surveyed))
+        restorers.append((VaryingRestorer if own.field else Restorer).of(options, own, surveyed))
         given = sample.given_noise(group, options)
         noises.append(measured.noise * level.span if given is None else given)
     halo = max(restorer.halo for restorer in restorers)

@@ -13,7 +13,6 @@ from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import Box, Tile, moved, shared
 from fastsr.imaging.varying import Node, nodes
 from fastsr.options import Options
-from fastsr.pipeline.night import NightRestorer, uniform_restorer
 from fastsr.pipeline.restorer import Group, Restorer, mix_in_resize
 from fastsr.pixels.planes import luma
 from fastsr.solvers.halo import kernel_width
@@ -30,7 +29,7 @@ class VaryingRestorer:
     """
 
     nodes: tuple[Node, ...]
-    restorers: tuple[Restorer | NightRestorer, ...]
+    restorers: tuple[Restorer, ...]
     windows: tuple[Box, ...]
     noise: float | None
 
@@ -44,10 +43,10 @@ class VaryingRestorer:
         passed = np.array([passed_contrast(kernel, scale) for kernel in kernels])
         contrasts = measured.contrast * passed / np.quantile(passed, 0.75)  # the probes lie in the sharper parts
 
-        def restorer(at: int) -> Restorer | NightRestorer:
+        def restorer(at: int) -> Restorer:
             own = found._with(blur=kernels[at], loss=float(field.losses[grid[at].index]))
             local = replace(measured, contrast=float(contrasts[at]))
-            return uniform_restorer(options, own, replace(group, measured=local))
+            return Restorer.of(options, own, replace(group, measured=local))
 
         # A node's share falls to nothing at the edge of its support, so it needs little context there.
         windows = (

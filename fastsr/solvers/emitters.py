@@ -15,36 +15,26 @@ from fastsr.imaging.geometry import bell, resize, smooth
 from fastsr.imaging.operators import squared, transfer
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.pixels.spectrum import RadialSpectrum, ring_means
-from fastsr.solvers.exposure import Exposure
+from fastsr.solvers.exposure import SLACK, Exposure
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.root import Roughness, fit_root, with_light
 from fastsr.solvers.weighted import Blur, data_term
 from fastsr_kernels.fourier import borrow
 
 STEPS = 28
-PHOTO_STEPS = 22
-PHOTO_STIFFNESS, PHOTO_KNEE = 40.0, 0.03  # for slopes that are counted in the photo's typical one
-PHOTO_ERROR = 0.12  # of the light; a shake differs across the frame, and no camera's curve is quite sRGB
-GROUND_SIDE, GROUND_SHARE = 31, 0.8  # a photo's light is at least this share of the darkest in a square of that side
-SLACK = 0.1  # read noises between the darkest level and the floor
 STOPPED = 1e-3  # of the power; where the blur passes less, the image holds only noise
 WIDEST_BAND = 0.4  # cycles per pixel; a blur that passes more leaves too few frequencies to measure the noise in
 
 
 @dataclass(frozen=True, eq=False)
 class EmitterSolver:
-    """`doubt` is the kernel's error, as a share of the light. The result is resized by `zoom`.
-
-    If the scene `is_lit`, its floor follows its ground, so that the kernel's error digs no holes beside a lamp.
-    """
+    """`doubt` is the kernel's error, as a share of the light. The result is resized by `zoom`."""
 
     blur: Blur
     zoom: float
     exposure: Exposure
     doubt: float
     prior: Roughness
-    steps: int = STEPS
-    is_lit: bool = False
 
     @classmethod
     def of(
@@ -63,35 +53,19 @@ class EmitterSolver:
         stiffness = caution * 4 * light * float(exposure.unit) / amplitude
         return cls(blur, zoom, exposure, doubt, Roughness(stiffness, bending))
 
-    @classmethod
-    def of_photo(cls, blur: Blur, zoom: float, exposure: Exposure, sharpness: float, caution: float) -> EmitterSolver:
-        """For a night photo, whose lamps would swamp its spectrum. Its values are near enough the root of its light."""
-        slope = sharpness / math.sqrt(exposure.unit)
-        prior = Roughness(caution * PHOTO_STIFFNESS / slope**2, knee=PHOTO_KNEE * slope)
-        return cls(blur, zoom, exposure, PHOTO_ERROR, prior, PHOTO_STEPS, is_lit=True)
-
     @property
     def halo(self) -> int:
-        return (GROUND_SIDE if self.is_lit else 12) + 2 * kernel_width(self.blur.kernel, self.blur.scale)
+        return 12 + 2 * kernel_width(self.blur.kernel, self.blur.scale)
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         scale, floor = self.blur.scale, self.exposure.floor(small, SLACK)
-        if self.is_lit:
-            floor += np.float32(GROUND_SHARE) * _ground(small)
         observation = self.exposure.observe(small, missing, floor, self.doubt)
         with data_term(observation, self.blur) as data:
-            fit_root(data, np.maximum(data.enlarged(data.smoothed), 0.3), self.prior, self.steps)
+            fit_root(data, np.maximum(data.enlarged(data.smoothed), 0.3), self.prior, STEPS)
             # To smooth the root is to lose a little light.
             lacking = resize(data.misfit(), scale)
             light = with_light(data.inside(data.light), lacking, scale * (2 + 1.5 * math.sqrt(self.prior.bending)))
         return resize(self.exposure.unit * light + resize(floor, scale), self.zoom, sharp=True)[kept].copy()
-
-
-def _ground(plane: np.ndarray) -> np.ndarray:
-    from scipy import ndimage
-
-    darkest = ndimage.minimum_filter(smooth(plane, bell(1.5)), GROUND_SIDE)
-    return np.maximum(smooth(darkest, bell(GROUND_SIDE / 5)), 0)
 
 
 def _passed(blur: Blur, shape: tuple[int, ...]) -> np.ndarray:

@@ -9,8 +9,11 @@ import numpy as np
 
 from fastsr.imaging.geometry import bell, smooth
 from fastsr.imaging.noise import NoiseModel
+from fastsr.imaging.tone import SRGB_GAIN, SRGB_TOE, Tone, clipped_light
 from fastsr.solvers.weighted import Observation
 
+SLACK = 0.1  # read noises between the darkest level and the floor
+LEAST_NOISE_SHARE = 1e-5  # of the range; single precision can't weigh a cleaner pixel against the brightest
 LEAST_VARIANCE = 0.01  # of the usual one; no pixel is exact
 
 
@@ -24,6 +27,14 @@ class Exposure:
     noise: NoiseModel
     full: float
     variances: np.ndarray | None = None
+
+    @classmethod
+    def of_display(cls, deviation: float, tone: Tone) -> Exposure:
+        """Values that were encoded for a display have even noise: the curve levels that of photons, and JPEG's is."""
+        deviation = max(deviation, LEAST_NOISE_SHARE)
+        if tone == "linear":
+            return cls(NoiseModel(0.0, 0.0, deviation), clipped_light(tone))
+        return cls(NoiseModel(SRGB_GAIN * deviation**2, 0.0, deviation / SRGB_TOE), clipped_light(tone))
 
     @property
     def unit(self) -> np.float32:

@@ -49,6 +49,12 @@ class Weights:
         stages = tuple(CellNetwork.named(f"{name}.{index}", arrays) for index in range(len(factors) - 1))
         return cls(stages, arrays[f"{name}.mixing"], factors)
 
+    def steered(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+        """The state for a problem, and its factors: a row for the start, and one for each stage."""
+        facts = problem.facts()
+        state = np.concatenate([facts, np.maximum((self.mixing * facts).sum(1), 0)])
+        return state, np.exp((0.5 * self.factors * state).sum(2).clip(-7, 7))
+
 
 @functools.cache
 def weights(name: str) -> Weights:
@@ -78,11 +84,10 @@ class UnrolledSolver:
             kernel = rescaled(problem.kernel, LARGEST_SCALE / scale)
             problem = problem.told(blur=kernel, sharpening=0.0, scale=LARGEST_SCALE)
         compact = not deep and scale == COMPACT_SCALE and estimated and spread(problem.kernel) < COMPACT_SPREAD
-        network, facts = "compact" if compact else "unrolled", problem.facts()
+        network = "compact" if compact else "unrolled"
         stages = range(1) if compact else (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale]
-        state = np.concatenate([facts, np.maximum((weights(network).mixing * facts).sum(1), 0)])
-        factors = 0.5 * weights(network).factors[[0, *(index + 1 for index in stages)]] * state
-        factors = np.exp(factors.sum(2).clip(-7, 7))
+        state, factors = weights(network).steered(problem)
+        factors = factors[[0, *(index + 1 for index in stages)]]
         factors[-1, :2] = factors[-1, 4:]  # a stage that is the last has its own way to write, and its own exact step
         own = kernel_width(problem.kernel, problem.scale)
         gap = 2 * MARGIN * (1 + deep) + 2 * own

@@ -97,7 +97,11 @@ class DataTerm:
 
     def seen(self) -> np.ndarray:
         """The share of each large pixel's light that falls on measured pixels."""
-        self._small.source[...] = np.isfinite(self._planes[1])
+        return self.spread(np.isfinite(self._planes[1]))
+
+    def spread(self, plane: np.ndarray) -> np.ndarray:
+        """For each large pixel, the mean of a small periodic plane over the pixels on which its light falls."""
+        self._small.source[...] = plane
         return self._spread().copy()
 
     def _spread(self) -> np.ndarray:

@@ -10,29 +10,25 @@ import numpy as np
 
 from fastsr.imaging.geometry import rescaled
 from fastsr.imaging.noise import NoiseModel
-from fastsr.imaging.tone import SRGB_GAIN, SRGB_TOE, Tone, clipped_light, to_light
+from fastsr.imaging.tone import Tone, to_light
 from fastsr.options import Options
 from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import without_spikes
 from fastsr.pixels.photons import ceiling, fit_noise
 from fastsr.pixels.planes import filled
 from fastsr.solvers.emitters import EmitterSolver
-from fastsr.solvers.exposure import Exposure
+from fastsr.solvers.exposure import LEAST_NOISE_SHARE, Exposure
+from fastsr.solvers.night import NightSolver
 from fastsr.solvers.points import PointSolver
 from fastsr.solvers.problem import Problem
 from fastsr.solvers.richardson_lucy import RichardsonLucySolver
 from fastsr.solvers.weighted import Blur
 
-WeightedSolver = EmitterSolver | PointSolver | RichardsonLucySolver
+WeightedSolver = EmitterSolver | NightSolver | PointSolver | RichardsonLucySolver
 
-FINEST_SCALES = {
-    "night": 1,
-    "emitters": 1,
-    "points": 2,
-}  # a finer grid adds only time, so the result is resized from this one
+POINTS_SCALE = 2  # a finer grid adds only time, so the result is resized from this one; other priors use the input's
 KERNEL_ERROR = 0.05  # of the light; even a measured kernel is this wrong
 BLIND_CAUTION = 1.25
-LEAST_NOISE_SHARE = 1e-5  # of the range; single precision can't weigh a cleaner pixel against the brightest
 SAMPLES = 3  # of the probes
 
 
@@ -49,7 +45,7 @@ def choose_weighted_solver(
     samples = [_light(without_spikes(sample), tone) for sample in samples[:SAMPLES]]
     is_photo = prior == "night" or problem.light
     if is_photo:
-        exposure = _of_display(options.strength * problem.degradation.noise, tone)
+        exposure = Exposure.of_display(options.strength * problem.degradation.noise, tone)
     else:
         exposure = _of_sensor(options, samples, level)
     planes = [filled(sample, exposure.noise.offset) for sample in samples]
@@ -59,10 +55,10 @@ def choose_weighted_solver(
             return solver
         steps = solver.stopped(planes[0]).steps
         return replace(solver, steps=max(round(steps * math.sqrt(options.strength)), 1))
-    blur = _blur(problem, min(scale, FINEST_SCALES[prior]))
-    caution = (BLIND_CAUTION if problem.degradation.loss else 1) / options.strength
+    blur = _blur(problem, min(scale, POINTS_SCALE) if prior == "points" else 1)
     if is_photo and prior != "points":
-        return EmitterSolver.of_photo(blur, scale / blur.scale, exposure, problem.sharpness, 1 / options.strength)
+        return NightSolver.of(problem, blur, exposure, 1 / options.strength)
+    caution = (BLIND_CAUTION if problem.degradation.loss else 1) / options.strength
     kind = PointSolver if prior == "points" else EmitterSolver
     return kind.of(blur, scale / blur.scale, exposure, KERNEL_ERROR, planes, caution)
 
@@ -75,14 +71,6 @@ def _blur(problem: Problem, scale: int) -> Blur:
     """Light adds, so a negative tap is noise or the camera's sharpening."""
     kernel = np.maximum(rescaled(problem.kernel, scale / problem.scale), 0)
     return Blur(kernel / kernel.sum(), scale)
-
-
-def _of_display(deviation: float, tone: Tone) -> Exposure:
-    """The noise of values that were encoded for a display is even: the curve levels that of photons, and JPEG's is."""
-    deviation = max(deviation, LEAST_NOISE_SHARE)
-    if tone == "linear":
-        return Exposure(NoiseModel(0.0, 0.0, deviation), clipped_light(tone))
-    return Exposure(NoiseModel(SRGB_GAIN * deviation**2, 0.0, deviation / SRGB_TOE), clipped_light(tone))
 
 
 def _of_sensor(options: Options, samples: Sequence[np.ndarray], level: Levels) -> Exposure:

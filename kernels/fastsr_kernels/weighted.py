@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastsr_kernels.cells import ROOT_FLOOR, ROOT_OFFSET
 from fastsr_kernels.runtime import parallel
 
 SMALLEST = 1e-12
@@ -90,6 +91,38 @@ def descend_root(
             moved = abs(ahead[x] + (two * ahead[x] * pulled[x] - slope[x]) / (four * max(data[x], zero) + prior[x]))
             further = moved + push * (moved - root[x])
             root[x], ahead[x], line[x] = moved, further, further * further
+
+
+@parallel(cost=1)
+def weigh_root(
+    start: int,
+    stop: int,
+    out: np.ndarray,
+    model: np.ndarray,
+    observed: np.ndarray,
+    known: np.ndarray,
+    least_misfit: np.ndarray,
+    error: np.ndarray,
+    distrust: float,
+) -> None:
+    """out = `known` × the misfit of the root of `model` to the `observed` one, over 1 + `distrust` × `error`."""
+    floor, offset, factor = np.float32(ROOT_FLOOR), np.float32(ROOT_OFFSET), np.float32(distrust)
+    zero, one = np.float32(0), np.float32(1)
+    for y in range(start, stop):
+        line, light, root, weight, least, wrong = out[y], model[y], observed[y], known[y], least_misfit[y], error[y]
+        for x in range(len(line)):
+            misfit = root[x] + offset - np.sqrt(max(light[x], zero) + floor)
+            line[x] = weight[x] * max(misfit, least[x]) / (one + factor * wrong[x])
+
+
+@parallel(cost=0.7)
+def move_root(start: int, stop: int, root: np.ndarray, step: np.ndarray, trail: np.ndarray) -> None:
+    """Add `step` to `root`, down to 0. A lamp, which is brighter than its `trail`, would overshoot, and takes less."""
+    zero = np.float32(0)
+    for y in range(start, stop):
+        line, change, around = root[y], step[y], trail[y]
+        for x in range(len(line)):
+            line[x] = max(line[x] + change[x] * around[x] / max(around[x], line[x]), zero)
 
 
 @parallel(cost=1.5)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import imagecodecs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,8 +14,12 @@ from fastsr import networks  # noqa: E402
 from fastsr.data import training_photos  # noqa: E402
 from fastsr.imaging.operators import Spectra  # noqa: E402
 from fastsr.learning.exact_step import ExactStep  # noqa: E402
+from fastsr.learning.night import Night  # noqa: E402
+from fastsr.learning.night_patches import NightPatches  # noqa: E402
 from fastsr.learning.patches import Patches  # noqa: E402
-from fastsr.learning.training_set import TrainingSet  # noqa: E402
+from fastsr.learning.training_set import TrainingSet, read_radiance  # noqa: E402
+from fastsr.solvers.unrolled import Weights  # noqa: E402
+from fastsr.solvers.weighted import DataTerm  # noqa: E402
 from fastsr_kernels.fourier import borrow  # noqa: E402
 
 FACTORS = [[0.4, 1.5]]  # logarithms, of the penalty and of the doubt
@@ -53,6 +58,34 @@ def test_its_backward_pass_matches_finite_differences(patches, scale, rng):
         for index, step in enumerate(0.05 * torch.eye(2)):
             slope = (loss(image, factors + step) - loss(image, factors - step)) / 0.1
             assert float(by_factor[0, index]) == pytest.approx(float(slope), rel=0.02)
+
+
+def test_the_night_solver_runs_what_was_trained(monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr("fastsr.learning.night.FAST", torch.float32)
+    monkeypatch.setattr("fastsr.learning.unrolled.FAST", torch.float32)
+    network, patch = Night(), NightPatches(TrainingSet(training_photos()[:2], np.random.default_rng(1)), blurs=1).draw()
+    with torch.no_grad():
+        untaught = network.refined([patch])[0].numpy()
+        for value in network.parameters():
+            value += 0.03 * torch.randn_like(value)
+        wanted = network.refined([patch])[0].numpy()
+    monkeypatch.setattr("fastsr.solvers.night.weights", lambda name: Weights.named(name, network.arrays(name)))
+    observation, _ = patch.solver.observe(patch.first, None)  # the stages use only the data term's blur
+    with borrow(wanted.shape) as fft, borrow(wanted.shape) as other:
+        found = patch.solver.refined(DataTerm(observation, patch.solver.blur, fft, other), patch.first, patch.measured)
+    assert np.abs(found - wanted).mean() < 0.02 * np.abs(untaught - wanted).mean()
+
+
+def test_radiance_is_read_in_medians_and_keeps_its_lamps(tmp_path, rng):
+    light = np.full((60, 80, 3), 0.02, np.float32)
+    light[20:30, 20:30] = 40
+    (tmp_path / "lamp.hdr").write_bytes(imagecodecs.rgbe_encode(light, header=True))
+    for scene in read_radiance(tmp_path, rng):
+        assert (np.median(scene), scene.max()) == pytest.approx((1, 2000), rel=0.02)
+    (tmp_path / "text.hdr").write_text("no picture")
+    with pytest.raises(ValueError, match=r"text\.hdr is not a Radiance file"):
+        read_radiance(tmp_path, rng)
 
 
 def test_the_command_trains_networks_that_fastsr_can_run(tmp_path):

@@ -251,6 +251,10 @@ CALLS = {
     "descend_root": Call(
         weighted.descend_root, lambda i: (i.plane(), i.field(), i.plane(), i.positive(3, *i.shape), 0.6)
     ),
+    "weigh_root": Call(
+        weighted.weigh_root, lambda i: (i.plane(), i.plane(), i.plane(), i.positive(), i.plane(), i.positive(), 0.6)
+    ),
+    "move_root": Call(weighted.move_root, lambda i: (i.positive(), i.plane(), i.positive())),
     "multiply_light": Call(
         weighted.multiply_light, lambda i: (i.positive(), i.positive(), i.plane(), i.positive(), 0.6)
     ),

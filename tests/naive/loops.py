@@ -258,6 +258,15 @@ def descend_root(light, roots, pull, terms, momentum):
     light[...] = roots[1] ** 2
 
 
+def weigh_root(out, model, observed, known, least_misfit, error, distrust):
+    root = np.sqrt(model.clip(0) + 0.004) - np.sqrt(0.004)
+    out[...] = known * (observed - root).clip(least_misfit) / (1 + distrust * error)
+
+
+def move_root(root, step, trail):
+    root[...] = (root + np.where(root > trail, step * trail / root, step)).clip(0)
+
+
 def multiply_light(ahead, light, pull, seen, momentum):
     moved = (ahead * (1 + pull / seen)).clip(1e-12)
     ahead[...], light[...] = moved * (1 + momentum * ((moved / light).clip(0, 2) - 1)), moved
