@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.estimate.emitters.night import is_night
+from fastsr.estimate.emitters.night import is_lamplit, is_night
 from fastsr.estimate.emitters.prior import choose_prior
 from fastsr.imaging.degradation import Degradation
+from fastsr.imaging.geometry import rescaled
 from fastsr.options import Options
 from fastsr.pipeline.sample import Sample
 from fastsr.pixels.noise import Statistics, without_spikes
@@ -38,7 +39,7 @@ def choose_priors(sample: Sample, options: Options, statistics: Sequence[Statist
 def prior_under(found: Degradation, looks: str, sample: Sample, group: slice, options: Options) -> str:
     """The prior to solve with, once the blur is known. A field, a display's curve and sharpening are a camera's.
 
-    A narrow blur leaves a lamp no ripples, so only a wide one makes a dark photo one of the night.
+    A narrow blur leaves a lamp no ripples, so only a wide one makes a photo one of the night.
     """
     is_camera = looks == "photo" or found.field or found.tone == "srgb" or found.sharpening
     if options.prior != "auto" or not is_camera:
@@ -47,4 +48,5 @@ def prior_under(found: Degradation, looks: str, sample: Sample, group: slice, op
     is_wide = SMALLEST_AREA * options.scale**2 * np.square(kernels).sum((-2, -1)).min() < 1
     if not (is_wide and found.tone == "srgb"):
         return "photo"
-    return "night" if is_night([luma(sample.estimated_from(planes, group)) for planes in sample.planes]) else "photo"
+    greys = [luma(sample.estimated_from(planes, group)) for planes in sample.planes]
+    return "night" if is_night(greys) or is_lamplit(greys, rescaled(found.kernel, 1 / options.scale)) else "photo"

@@ -77,7 +77,8 @@ class NightSolver:
 
     def __call__(self, small: np.ndarray, missing: np.ndarray | None = None, kept: Box = WHOLE) -> np.ndarray:
         observation, floor = self.observe(small, missing)
-        with data_term(observation, self.blur) as data:
+        # The stages reach further than the kernel, so less clearance would let opposite edges of the frame meet.
+        with data_term(observation, self.blur, 2 * kernel_width(self.blur.kernel, 1)) as data:
             root = self.refined(data, *self.first_fit(data, floor))
         return resize(squared_root(root[: len(small), : small.shape[1]]), self.zoom, sharp=True)[kept].copy()
 

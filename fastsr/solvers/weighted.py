@@ -115,9 +115,9 @@ class DataTerm:
 
 
 @contextmanager
-def data_term(observation: Observation, blur: Blur) -> Iterator[DataTerm]:
+def data_term(observation: Observation, blur: Blur, clearance: int = CLEARANCE) -> Iterator[DataTerm]:
     """The data term, with its transforms, for the length of the block."""
-    shape = periodic_shape(observation.light.shape, 2 * blur.reach + CLEARANCE, blur.scale)
+    shape = periodic_shape(observation.light.shape, 2 * blur.reach + clearance, blur.scale)
     with borrow(shape) as small, borrow((shape[0] * blur.scale, shape[1] * blur.scale)) as large:
         yield DataTerm(observation, blur, small, large)
 
