@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsr.imaging.borders import faded
+from fastsr.imaging.borders import repeated
 from fastsr.imaging.geometry import bell, rescaled, smooth
 from fastsr.imaging.operators import transfer
+from fastsr.imaging.tiles import Tile
 from fastsr.solvers.halo import kernel_width
 from fastsr.solvers.periodic import periodic_shape
 from fastsr.solvers.problem import Problem
@@ -22,7 +23,7 @@ BOOST = 40  # whites; the iteration takes light away much sooner than it gathers
 BRIGHTEST = 1.25  # whites; what is brighter is a lamp
 FAINT_TRAIL = 0.03  # whites
 GROUND_RADIUS = 2.3  # input pixels; the scene under a bright trail was never measured, so it is smoothed
-CELL = 8  # input pixels; the grain of the parts that are mended
+RIM = 8  # input pixels around the trails that are mended
 SMALLEST_AREA = 22  # input pixels; a narrower blur leaves a clipped light next to no trail, and no rings
 SPIKE = 4  # typical gradients; a lesser outlier does no more harm than an edge
 
@@ -62,29 +63,28 @@ class Outliers:
             return plane
         from scipy import ndimage
 
-        # Only the parts around clipped areas that are wide enough to hide a trail need the iteration.
+        # Only the parts around clipped areas that are wide enough to hide a trail need the iteration. Each sees just
+        # its own pixels, whatever box holds it, so that a tile and the whole image find the same lamps.
         width, full = kernel_width(self.kernel, 1), plane >= clipped * self.white
         share = smooth(full, np.ones(width | 1) / (width | 1))
-        seeds = np.pad(
-            share * (width | 1) ** 2 * np.square(self.kernel).sum() > 0.7, [(0, -side % CELL) for side in plane.shape]
-        )
-        cells = seeds.reshape(len(seeds) // CELL, CELL, -1, CELL).any((1, 3))
-        labels, _ = ndimage.label(ndimage.maximum_filter(cells, 2 * (3 * width // (2 * CELL)) + 3))
+        if not (seeds := share * (width | 1) ** 2 * np.square(self.kernel).sum() > 0.7).any():
+            return plane
+        labels, _ = ndimage.label(ndimage.maximum_filter(seeds, 3 * width + 2 * RIM | 1))
         mended = plane.copy()
         for label, spans in enumerate(ndimage.find_objects(labels), 1):
-            box = tuple(slice(CELL * span.start, CELL * span.stop) for span in spans)
-            own = (labels[spans] == label).repeat(CELL, 0).repeat(CELL, 1)[: plane[box].shape[0], : plane[box].shape[1]]
-            np.copyto(mended[box], self._without_trails(plane[box], width, clipped), where=own)
+            box = Tile.around(spans, width // 2, plane.shape).window
+            own = labels[box] == label
+            np.copyto(mended[box], self._without_trails(plane[box], own, width, clipped), where=own)
         return mended
 
-    def _without_trails(self, plane: np.ndarray, width: int, clipped: float) -> np.ndarray:
+    def _without_trails(self, plane: np.ndarray, own: np.ndarray, width: int, clipped: float) -> np.ndarray:
+        from scipy import ndimage
+
         (rows, cols), white = plane.shape, np.float32(self.white)
         shape = periodic_shape(plane.shape, 2 * width, 1)
-        observed, blur = np.maximum(faded(plane, shape) / white, np.float32(DARKEST)), _spectrum(self, shape)
-        bounds = np.zeros(shape, np.float32)  # outside the frame, all that is known is a lower bound of 0
-        bounds[:rows, :cols] = clipped
-        latent = observed.copy()
-        observed[rows:] = observed[:, cols:] = 0
+        latent, blur = np.maximum(repeated(plane, shape) / white, np.float32(DARKEST)), _spectrum(self, shape)
+        observed, bounds = np.zeros((2, *shape), np.float32)  # elsewhere, all that is known is a lower bound of 0
+        observed[:rows, :cols], bounds[:rows, :cols] = own * latent[:rows, :cols], own * clipped
         with borrow(shape) as fft:
 
             def blurred(image: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
@@ -95,13 +95,15 @@ class Outliers:
             # The share of each point's light that falls on clipped pixels. Only where it is nearly all can a lamp hide.
             near = blurred((observed >= bounds) & (bounds > 0), blur.conj()).copy()
             richardson_lucy(fft.transform, latent, observed, bounds, blur, FIRST_STEPS)
-            if not (latent * (near > 0.01)).max() > BRIGHTEST:
+            excess = (latent - np.float32(BRIGHTEST)) * (near > 0.01)
+            if not excess.max() > 0:
                 return plane
+            suspected = (20 * ndimage.maximum_filter(excess, 2 * width + 1, mode="wrap")).clip(0, 1)
             # The iteration is slow to gather a streak into its lamp. So where it has found much light, it is helped.
             found = (8 * smooth((latent - 1.6).clip(0) * near, np.ones(9) / 9)).clip(0, 1)
             latent += np.float32(BOOST) * found * (2 * near - 1).clip(0) ** 5
             richardson_lucy(fft.transform, latent, observed, bounds, blur, STEPS - FIRST_STEPS)
-            lamps = np.maximum(latent - np.float32(BRIGHTEST), 0) * (10 * near - np.float32(0.1)).clip(0, 1)
+            lamps = suspected * np.maximum(latent - np.float32(BRIGHTEST), 0) * (10 * near - np.float32(0.1)).clip(0, 1)
             trails, rest = blurred(lamps, blur).copy(), latent - lamps
             misfit = (blurred(latent, blur) - observed)[:rows, :cols]
             hidden = (25 * blurred(blurred((lamps - 1.5).clip(0), blur).clip(0, 1), blur.conj())).clip(0, 1)
