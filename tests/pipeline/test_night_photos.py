@@ -89,3 +89,13 @@ def test_a_bright_shape_in_a_small_or_dim_picture_is_no_streak(side, light):
 def test_only_a_dark_photo_with_lights_is_one_of_the_night():
     assert is_night([NIGHT.stored / 255])
     assert not any(is_night([plane]) for plane in (discs((90, 90)), 0.2 * discs((90, 90)), np.full((9, 9), np.nan)))
+
+
+def test_lamps_make_a_bright_photo_one_of_the_night_and_a_clipped_sky_does_not():
+    dusk, day = 0.35 + street(), 0.35 + 0.25 * discs((240, 240))
+    dusk[dusk > 1] *= 2
+    day[:110] = 1.1
+    for scene, prior in ((dusk, "night"), (day, "photo")):
+        stored = shoot(scene, lambda light: blurred(light, SHAKE)).stored
+        assert not is_night([stored / 255])
+        assert_array_equal(*(fastsr.reconstruct(stored, SHAKE, 1, tone="srgb", prior=each) for each in ("auto", prior)))

@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import fastsr
+from fastsr.solvers.outliers import Outliers
 from naive.camera import blurred, shake, shoot
 from naive.scenes import discs, gaussian, psnr
 
@@ -34,6 +35,16 @@ def test_clipped_lamps_leave_no_black_rings(rng):
     scene = 0.2 + 0.6 * discs((240, 240))
     scene[40::55, 40::55] = 400
     assert (fastsr.reconstruct(eight_bit(blurred(scene, SHAKE), rng), SHAKE, 1) < 20).sum() < 20
+
+
+def test_a_tile_finds_the_same_lamps_as_the_whole():
+    rng, scene = np.random.default_rng(0), 0.2 + 0.6 * discs((300, 300))
+    for y, x in rng.integers(0, 298, (60, 2)):
+        scene[y : y + 5, x : x + 5] = rng.uniform(1.5, 8)
+    plane, outliers = blurred(scene, SHAKE).clip(0, 1).astype(np.float32), Outliers(SHAKE.astype(np.float32), 1, 1, 0)
+    whole, tile = (outliers.without_lamps(part, 0.97) for part in (plane, plane[44:, 52:].copy()))
+    assert np.abs(whole - plane).max() > 0.3
+    assert np.abs(whole[44:, 52:] - tile)[60:, 60:].max() < 1 / 255
 
 
 def test_stuck_pixels_stay_and_change_nothing_else(rng):
