@@ -17,13 +17,16 @@ from fastsr.pixels.levels import Levels
 from fastsr.pixels.noise import Statistics
 from fastsr.pixels.planes import luma
 from fastsr.pixels.spilling import Bounds, lift, spill
+from fastsr.solvers import hues
 from fastsr.solvers.choice import PlaneSolver, choose_solver
 from fastsr.solvers.colour import ColourSolver
+from fastsr.solvers.night import NightSolver
 from fastsr.solvers.outliers import Outliers
 from fastsr.solvers.problem import Problem
 from fastsr.solvers.weighted_choice import WeightedSolver, choose_weighted_solver, is_weighted
 from fastsr_kernels.runtime import both, parallel_map
 
+CHANNEL_NOISE = 1.5  # of the luma's, which is the one measured and averages three channels
 HIDDEN_NOISE = 0.65  # stored levels; a camera that smooths its noise leaves coarser errors, which go unmeasured
 
 
@@ -62,6 +65,8 @@ class Restorer:
             tone, noise = "linear", noise / 2  # found to be sharp, so its finest texture may have passed for noise
         elif loss and not options.knows_noise:
             noise = max(noise, HIDDEN_NOISE * level.step / options.strength)
+        if group.prior == "night" and len(group.samples) == 3 and not options.knows_noise:
+            noise *= CHANNEL_NOISE
         problem = problem.told(tone=tone, noise=noise, loss=loss)
         clip = level.low <= stored.low and stored.high <= level.high
         if is_weighted(options, group.prior):
@@ -80,7 +85,11 @@ class Restorer:
     @property
     def halo(self) -> int:
         reach = max(solver.halo for solver in (*self.solvers, self.colour) if solver)
-        return reach + (self.bounds.reach if self.bounds else 0)
+        return reach + (self.bounds.reach if self.bounds else 0) + hues.REACH * self._guides_hues
+
+    @property
+    def _guides_hues(self) -> bool:
+        return len(self.solvers) == 3 and isinstance(self.solvers[0], NightSolver)
 
     @property
     def weighted(self) -> list[WeightedSolver]:
@@ -103,12 +112,20 @@ class Restorer:
             return [np.full(shape, plane[0, 0]) for plane in planes]
         if self.colour and all(plane[0, 0] == planes[0][0, 0] and (plane == planes[0]).all() for plane in planes[1:]):
             return self._bounded(planes[:1], missing, kept) * 3
-        return self._bounded(planes, missing, kept)
+        if not self._guides_hues:
+            return self._bounded(planes, missing, kept)
+        tile = self._around(kept, hues.REACH, planes[0])
+        large = hues.guided_by_luma(self._bounded(planes, missing, tile.window), self.scale)
+        return [np.ascontiguousarray(plane[tile.inside()]) for plane in large]
+
+    def _around(self, kept: Box, reach: int, small: np.ndarray) -> Tile:
+        """The `kept` part of the large plane, with `reach` input pixels around it."""
+        return Tile.around(kept, reach * self.scale, tuple(self.scale * side for side in small.shape))
 
     def _bounded(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
         if self.bounds is None:
             return self._restored(planes, missing, kept)
-        tile = Tile.around(kept, self.bounds.reach * self.scale, tuple(self.scale * side for side in planes[0].shape))
+        tile = self._around(kept, self.bounds.reach, planes[0])
         large = self._restored(planes, missing, tile.window)
         for plane, small in zip(large, planes, strict=True):
             lift(plane, self.bounds.floor(small, self.scale, tile.window), self.scale)

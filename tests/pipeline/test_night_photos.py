@@ -9,6 +9,8 @@ import fastsr
 from fastsr.estimate.emitters.highlights import MOST_MISFIT, Highlights
 from fastsr.estimate.emitters.night import is_night
 from fastsr.estimate.emitters.streaks import better_streak, streaked_share
+from fastsr.pixels.planes import luma
+from fastsr.solvers.hues import guided_by_luma
 from naive.camera import blurred, shake, shoot
 from naive.emitters import likeness
 from naive.scenes import discs
@@ -99,3 +101,11 @@ def test_lamps_make_a_bright_photo_one_of_the_night_and_a_clipped_sky_does_not()
         stored = shoot(scene, lambda light: blurred(light, SHAKE)).stored
         assert not is_night([stored / 255])
         assert_array_equal(*(fastsr.reconstruct(stored, SHAKE, 1, tone="srgb", prior=each) for each in ("auto", prior)))
+
+
+def test_colours_that_were_solved_apart_lose_their_blotches_and_keep_their_edges(rng):
+    truth = np.where(np.arange(80) < 40, np.float32([[[0.7]], [[0.3]], [[0.1]]]), np.float32(0.15)).repeat(60, 1)
+    solved = truth + rng.normal(0, 0.02, truth.shape).astype(np.float32)
+    guided = np.array(guided_by_luma(list(solved), 1))
+    assert np.abs(luma(list(guided)) - luma(list(solved))).max() < 1e-5
+    assert np.std(np.diff(guided - truth, axis=0)) < np.std(np.diff(solved - truth, axis=0)) / 2
