@@ -1,7 +1,7 @@
 """Train the shipped networks from a folder of sharp photos.
 
-With no network named, it trains all five in the order in which they depend on each other: the blender, the unrolled
-solver, its compact copy, the night solver, and the score, which learns from what the others do.
+With no network named, it trains all six in the order in which they depend on each other: the blender, the unrolled
+solver, its compact copy, its copy for a known blur, the night solver, and the score, which learns from the others.
 """
 
 from __future__ import annotations
@@ -30,23 +30,26 @@ from fastsr.learning.patches import BLURS, Patches
 from fastsr.learning.score import Scorer, crop_losses, whole_losses
 from fastsr.learning.training_set import TrainingSet, read_photos, read_radiance
 from fastsr.learning.trials import play
-from fastsr.learning.unrolled import Unrolled, unrolled_losses
+from fastsr.learning.unrolled import Unrolled, deep_for_known_blur, known_blur_losses, unrolled_losses
+from fastsr.solvers.unrolled import KNOWN_SCALES
 from fastsr.storage.atomic import staged
 
-NETWORKS = ("blend", "unrolled", "compact", "night", "score")
-RATE = 2.5e-3
+NETWORKS = ("blend", "unrolled", "compact", "known", "night", "score")
+RATE, TUNING_RATE = 2.5e-3, 1e-3  # from random weights, and from trained ones
 log = logging.getLogger("fastsr.learning")
 
 
 def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None) -> None:
-    """Train one network from random weights. It is saved every few minutes."""
+    """Train one network. It is saved every few minutes."""
 
-    def fitted(network: Layers | Unrolled | Scorer, losses: Iterator[torch.Tensor], share: float = 1.0) -> None:
+    def fitted(
+        network: Layers | Unrolled | Scorer, losses: Iterator[torch.Tensor], share: float = 1.0, rate: float = RATE
+    ) -> None:
         def save() -> None:
             with staged(networks.FOLDER / f"{name}.npz", overwrite=True) as partial, partial.open("wb") as file:
                 np.savez(file, allow_pickle=False, **network.arrays(name))
 
-        fit(network, itertools.islice(losses, updates), share * minutes, RATE, save)
+        fit(network, itertools.islice(losses, updates), share * minutes, rate, save)
 
     blurs = min(BLURS, int(60 * minutes) + 1)
     if name == "blend":
@@ -55,6 +58,9 @@ def train(name: str, pictures: TrainingSet, minutes: float, updates: int | None)
         fitted(unrolled := Unrolled(), unrolled_losses(unrolled, Patches(pictures, blurs)))
     elif name == "compact":
         fitted(small := compact(), compact_losses(small, pictures, blurs))
+    elif name == "known":
+        deep = deep_for_known_blur()
+        fitted(deep, known_blur_losses(deep, Patches(pictures, blurs, KNOWN_SCALES)), rate=TUNING_RATE)
     elif name == "night":
         fitted(night := Night(), night_losses(night, NightPatches(pictures, blurs)))
     else:

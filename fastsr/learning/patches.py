@@ -69,14 +69,15 @@ class Patches:
         self.pictures, self.rng = pictures, pictures.rng
         self.blurs = {scale: [_blur(self.rng, scale, widest) for _ in range(blurs)] for scale in scales}
 
-    def draw(self, scale: int, light: bool, blind: bool = False, sharpened: float = 0.12) -> Patch:
+    def draw(self, scale: int, light: bool, blind: bool | None = None, sharpened: float = 0.12) -> Patch:
         """A patch, and what a survey of its whole picture would say of it.
 
-        It may be `blind` even if that is not asked for, and then its camera has a chance of being `sharpened`.
+        Unless it is said, chance decides whether it is `blind`. If so, its camera has a chance of being `sharpened`.
         """
         rng, side = self.rng, CELLS * max(scale, 2)
         blur = self.blurs[scale][rng.integers(len(self.blurs[scale]))]
-        blind |= rng.random() < (0.75 if light else 0.42)
+        if blind is None:
+            blind = rng.random() < (0.75 if light else 0.42)
         true, sensor = draw_camera(rng, blur.kernel, scale, light, blind and rng.random() < sharpened)
         values, whole = self.pictures.crop(side)
         contrast = between(rng, 0.15, 1) if rng.random() < 0.1 and not light else 1.0

@@ -13,9 +13,9 @@ from torch import Tensor, nn
 from fastsr.learning.exact_step import ExactStep
 from fastsr.learning.layers import FAST
 from fastsr.learning.patches import Patch, Patches
-from fastsr.networks import KEPT
+from fastsr.networks import KEPT, shipped
 from fastsr.solvers.problem import FACTS, Problem
-from fastsr.solvers.unrolled import DEFAULT_STAGES
+from fastsr.solvers.unrolled import DEEP_STAGES, DEFAULT_STAGES, KNOWN_SCALES
 from fastsr_kernels.cells import ROOT_FLOOR
 
 Blocks = Sequence[tuple[int, int]]
@@ -70,6 +70,12 @@ class Stage(nn.Module):
         arrays |= {f"reading.{scale}": value for scale, value in self.reading.items()}
         arrays |= {f"writing.{scale}": value for scale, value in self.writing.items()}
         return {f"{name}.{key}": value.detach().contiguous().numpy() for key, value in arrays.items()}
+
+    def load(self, name: str, arrays: dict[str, np.ndarray]) -> None:
+        """The inverse of `arrays`."""
+        for key, value in self.named_parameters():
+            stored = torch.from_numpy(arrays[f"{name}.{key}"]).float()
+            value.data = stored.permute(0, 2, 3, 1).flatten(1) if key.startswith("weights") else stored
 
 
 class Unrolled(nn.Module):
@@ -127,6 +133,14 @@ class Unrolled(nn.Module):
             arrays |= stage.arrays(f"{name}.{index}")
         return arrays
 
+    def load(self, name: str, arrays: dict[str, np.ndarray]) -> None:
+        """The inverse of `arrays`."""
+        self.mixing.data, self.factors.data = (
+            torch.from_numpy(arrays[f"{name}.{key}"]) for key in ("mixing", "factors")
+        )
+        for index, stage in enumerate(self.stages.children()):
+            stage.load(f"{name}.{index}", arrays)
+
 
 def cells(images: Tensor, cell: int) -> Tensor:
     """Square images as (count, rows, cols, the pixels of a cell)."""
@@ -160,10 +174,26 @@ def unrolled_losses(network: Unrolled, patches: Patches, batch: int = 8) -> Iter
     kinds = itertools.cycle([(1, 0), (2, 0), (3, 0), (4, 0), (1, 1), (2, 0), (3, 0), (4, 0), (2, 0.4), (1, 0.6)])
     for update, (scale, chance) in enumerate(kinds):
         light = patches.rng.random() < chance
-        drawn = [patches.draw(scale, light) for _ in range(batch)]
-        truth, rim = torch.from_numpy(np.stack([patch.truth for patch in drawn])), RIM * max(scale, 2)
-        truth = (root(truth) if light else truth)[:, rim:-rim, rim:-rim]
-        floor = torch.tensor([patch.error_floor for patch in drawn])
-        images = network(drawn, update % DEEP_EVERY == 0)
-        errors = [(image[:, rim:-rim, rim:-rim] - truth).square().mean((1, 2)) for image in images]
-        yield (torch.stack(errors) / floor).log1p().mean(1).sum()
+        yield _loss(network, [patches.draw(scale, light) for _ in range(batch)], update % DEEP_EVERY == 0)
+
+
+def deep_for_known_blur() -> Unrolled:
+    """The deep solver as it is shipped, at the scales at which it has a copy for a kernel that is known."""
+    network = Unrolled(default={scale: DEEP_STAGES[scale] for scale in KNOWN_SCALES})
+    network.load("unrolled", shipped("unrolled"))
+    return network
+
+
+def known_blur_losses(network: Unrolled, patches: Patches, batch: int = 8) -> Iterator[Tensor]:
+    """As `unrolled_losses`, with true kernels that act on the stored values."""
+    for scale in itertools.cycle(KNOWN_SCALES):
+        yield _loss(network, [patches.draw(scale, light=False, blind=False) for _ in range(batch)], deep=True)
+
+
+def _loss(network: Unrolled, drawn: Sequence[Patch], deep: bool) -> Tensor:
+    problem = drawn[0].problem
+    truth, rim = torch.from_numpy(np.stack([patch.truth for patch in drawn])), RIM * max(problem.scale, 2)
+    truth = (root(truth) if problem.light else truth)[:, rim:-rim, rim:-rim]
+    floor = torch.tensor([patch.error_floor for patch in drawn])
+    errors = [(image[:, rim:-rim, rim:-rim] - truth).square().mean((1, 2)) for image in network(drawn, deep)]
+    return (torch.stack(errors) / floor).log1p().mean(1).sum()

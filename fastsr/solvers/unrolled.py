@@ -5,6 +5,7 @@ last word is always the data's: the result keeps the input's light, and gives th
 The networks were trained for least squared error. Where the input leaves a choice they give the mean, and no texture.
 
 A short blur that was estimated at scale 2 gets one stage of a compact network, which was distilled from the deep one.
+The deep solver has a second set of weights, which went on to learn from true kernels alone.
 """
 
 from __future__ import annotations
@@ -30,6 +31,7 @@ from fastsr_kernels.fourier import Fourier, Shape, borrow
 LARGEST_SCALE = 4  # the input says nothing of finer detail, so larger scales are solved at this one and resized
 DEFAULT_STAGES = {1: range(3), 2: range(3), 3: range(3, 5), 4: range(3, 5)}
 DEEP_STAGES = {1: range(7), 2: range(7), 3: range(3, 7), 4: range(3, 7)}
+KNOWN_SCALES = (2, 3, 4)  # at which the deep solver has a copy for a kernel that is known
 COMPACT_SCALE, COMPACT_SPREAD = 2, 3.4  # the compact network's scale, and its widest kernel, in output pixels
 CLEANEST_TRAINED = 0.01  # of the typical gradient; the networks never saw a cleaner image
 MARGIN = 6  # input pixels between the frame and the edge of the networks' maps; the deep ones need twice that
@@ -84,7 +86,8 @@ class UnrolledSolver:
             kernel = rescaled(problem.kernel, LARGEST_SCALE / scale)
             problem = problem.told(blur=kernel, sharpening=0.0, scale=LARGEST_SCALE)
         compact = not deep and scale == COMPACT_SCALE and estimated and spread(problem.kernel) < COMPACT_SPREAD
-        network = "compact" if compact else "unrolled"
+        known = deep and problem.scale in KNOWN_SCALES and not (estimated or problem.light)
+        network = "compact" if compact else "known" if known else "unrolled"
         stages = range(1) if compact else (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale]
         state, factors = weights(network).steered(problem)
         factors = factors[[0, *(index + 1 for index in stages)]]
@@ -100,7 +103,7 @@ class UnrolledSolver:
             problem.kernel, problem.scale, penalty * problem.penalty, doubt * problem.doubt, problem.sharpness
         )
         networks = [weights(self.network).stages[index] for index in self.stages]
-        cells = 2 + 2 * len(networks) if self.network == "unrolled" else 2 * len(networks[0].dilations)
+        cells = 2 * len(networks[0].dilations) if self.network == "compact" else 2 + 2 * len(networks)
         sight = cells * networks[0].cell(problem.scale) // problem.scale  # the networks' own reach
         return ringing + sight if self.stages == DEEP_STAGES[problem.scale] else max(ringing, sight)
 

@@ -18,6 +18,7 @@ from fastsr.learning.night import Night  # noqa: E402
 from fastsr.learning.night_patches import NightPatches  # noqa: E402
 from fastsr.learning.patches import Patches  # noqa: E402
 from fastsr.learning.training_set import TrainingSet, read_radiance  # noqa: E402
+from fastsr.learning.unrolled import deep_for_known_blur  # noqa: E402
 from fastsr.solvers.unrolled import Weights  # noqa: E402
 from fastsr.solvers.weighted import DataTerm  # noqa: E402
 from fastsr_kernels.fourier import borrow  # noqa: E402
@@ -75,6 +76,12 @@ def test_the_night_solver_runs_what_was_trained(monkeypatch):
     with borrow(wanted.shape) as fft, borrow(wanted.shape) as other:
         found = patch.solver.refined(DataTerm(observation, patch.solver.blur, fft, other), patch.first, patch.measured)
     assert np.abs(found - wanted).mean() < 0.02 * np.abs(untaught - wanted).mean()
+
+
+def test_the_copy_for_a_known_blur_starts_from_the_shipped_weights():
+    shipped = networks.shipped("unrolled")
+    for name, array in deep_for_known_blur().arrays("unrolled").items():
+        assert_allclose(array, shipped[name], rtol=0)
 
 
 def test_radiance_is_read_in_medians_and_keeps_its_lamps(tmp_path, rng):
