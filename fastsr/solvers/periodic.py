@@ -10,7 +10,6 @@ from fastsr_kernels.fourier import Fourier, Shape, borrow, fast_side
 from fastsr_kernels.spectra import scale_spectrum
 
 MENDING_STEPS = 24
-WIDEST_GAP = 0.25  # of a side; a long shake rings so far that its whole halo would double the time
 TRANSFORMS_SHARE = 0.3  # of a solve; the rest takes the same time for each pixel at any size
 
 
@@ -20,16 +19,12 @@ def periodic_shape(shape: Shape, gap: int, scale: int) -> Shape:
 
 
 def window_shape(shape: Shape, kept: Box, scale: int, gap: int, halo: int) -> Shape:
-    """As `periodic_shape`. The gap grows towards the `halo`, so that opposite edges don't ring into each other.
-
-    Along an axis on which `kept` has its `halo` at both ends, less of a gap will do.
-    """
+    """As `periodic_shape`. Along an axis on which `kept` has its `halo` at both ends, less of a gap will do."""
     sides = []
     for side, span in zip(shape, kept, strict=True):
         start, stop, _ = span.indices(scale * side)
         inside = min(start, scale * side - stop) >= scale * halo
-        between = min(gap, inner_gap(halo)) if inside else max(gap, min(halo, int(WIDEST_GAP * side)))
-        sides.append(fast_side(side + between, scale, TRANSFORMS_SHARE))
+        sides.append(fast_side(side + (min(gap, inner_gap(halo)) if inside else gap), scale, TRANSFORMS_SHARE))
     return tuple(sides)
 
 
