@@ -22,7 +22,8 @@ def test_loop_matches_its_twin(name, shape, scale):
     arguments = call.arguments(Inputs(shape, scale))
     for found, expected in zip(call.run(call.loop, arguments), call.run(call.twin, arguments), strict=True):
         if expected is not None:
-            np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 * np.nanmax(np.abs(expected), initial=1))
+            largest = np.max(np.abs(expected), where=np.isfinite(expected), initial=1)
+            np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 * largest)
 
 
 @pytest.mark.parametrize("name", [name for name, call in CALLS.items() if inspect.isfunction(call.loop)])

@@ -37,7 +37,18 @@ def test_its_batch_is_known_to_be_done(command, tmp_path):
     assert "was made with strength=1.0" in command(*batch(folder), "--strength", 2).err[0]
 
 
-def test_its_unfinished_job_is_resumed(tmp_path):
+def test_its_unfinished_job_starts_over_since_the_pixels_have_changed(tmp_path):
+    folder, seen = shutil.copytree(FILES / "job", tmp_path / "job"), []
+    set_time(folder / "in.tif")
+    with pytest.warns(fastsr.FastsrWarning, match="starts over"):
+        fastsr.upscale_file(folder / "in.tif", folder / "out.zarr", 2, progress=lambda *step: seen.append(step), **JOB)
+    assert seen[0] == ("tiles", 0, 4)
+    assert_array_equal(zarr.open_array(folder / "out.zarr")[:], fastsr.reconstruct(drawing(32), scale=2, **JOB))
+    assert sorted(path.name for path in folder.iterdir()) == ["in.tif", "out.zarr"]
+
+
+def test_its_unfinished_job_is_resumed_under_its_own_version_of_the_pixels(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastsr.job.zarr.resume.PIXELS_VERSION", 4)
     folder, seen = shutil.copytree(FILES / "job", tmp_path / "job"), []
     set_time(folder / "in.tif")
     fastsr.upscale_file(folder / "in.tif", folder / "out.zarr", 2, progress=lambda *step: seen.append(step), **JOB)
