@@ -65,11 +65,12 @@ class Restorer:
             tone, noise = "linear", noise / 2  # found to be sharp, so its finest texture may have passed for noise
         elif loss and not options.knows_noise:
             noise = max(noise, HIDDEN_NOISE * level.step / options.strength)
-        if group.prior == "night" and len(group.samples) == 3 and not options.knows_noise:
-            noise *= CHANNEL_NOISE
+        weighted = is_weighted(options, group.prior)
+        if weighted and group.prior == "night" and len(group.samples) == 3 and not options.knows_noise:
+            noise *= CHANNEL_NOISE  # each colour is solved on its own
         problem = problem.told(tone=tone, noise=noise, loss=loss)
         clip = level.low <= stored.low and stored.high <= level.high
-        if is_weighted(options, group.prior):
+        if weighted:
             solvers = parallel_map(partial(choose_weighted_solver, options, group.prior, problem, level), group.samples)
             bounds = Bounds.of(level, stored, replace(measured, ground=None))  # these solvers keep to the ground
             return cls(problem, Outliers.of(problem, None), tuple(solvers), None, bounds, clip)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastsr.imaging.geometry import bell, smooth
 from fastsr.imaging.tone import SRGB_GAIN
-from fastsr.solvers.problem import Problem, spread
+from fastsr.solvers.problem import Problem
 
 WINDOW = bell(3.0)
 FINEST, COARSEST = 1.5, 4.0  # input pixels; the radius of what counts as detail
@@ -18,7 +18,7 @@ def calmed(small: np.ndarray, problem: Problem) -> np.ndarray:
 
     Detail is as coarse as the blur is wide: under a defocus, even a textured area has little that is finer.
     """
-    taps = bell(min(max(spread(problem.kernel) / problem.scale, FINEST), COARSEST))
+    taps = bell(min(max(problem.spread / problem.scale, FINEST), COARSEST))
     passed = 1 - 2 * taps.max() ** 2 + np.square(taps).sum() ** 2  # of white noise's variance, into the detail
     level = smooth(small, taps)
     detail, noise = small - level, np.float32(passed * problem.degradation.noise**2)

@@ -21,8 +21,9 @@ def guided_by_luma(planes: Sequence[np.ndarray], scale: int) -> list[np.ndarray]
     variance = np.maximum(smooth(grey * grey, window) - mean * mean, 0) + np.float32(FLAT**2)
 
     def guided(plane: np.ndarray) -> np.ndarray:
-        usual = smooth(plane - grey, window)
-        slope = (smooth((plane - grey) * grey, window) - usual * mean) / variance
+        difference = plane - grey
+        usual = smooth(difference, window)
+        slope = (smooth(difference * grey, window) - usual * mean) / variance
         return grey + smooth(slope, softening) * grey + smooth(usual - slope * mean, softening)
 
     return list(map(guided, planes))

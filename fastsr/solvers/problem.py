@@ -51,6 +51,11 @@ class Problem:
     def scale(self) -> int:
         return self.degradation._whole_scale
 
+    @functools.cached_property
+    def spread(self) -> float:
+        """The kernel's, in output pixels."""
+        return spread(self.kernel)
+
     @property
     def light(self) -> bool:
         """Whether the plane is linear light, which will be encoded for a display."""
@@ -74,7 +79,7 @@ class Problem:
 
     def facts(self) -> np.ndarray:
         """`FACTS` numbers, each of the order of 1, that steer the networks."""
-        area, reach = 1 / float(np.square(self.kernel).sum()), spread(self.kernel)
+        area, reach = 1 / float(np.square(self.kernel).sum()), self.spread
         noise = min(max(self.degradation.noise / self.sharpness, 0.003), 1)
         loss = self.degradation.loss
         facts = [

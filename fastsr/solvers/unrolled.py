@@ -24,7 +24,7 @@ from fastsr.networks import CellNetwork, CellView, shipped
 from fastsr.solvers.flat import calmed
 from fastsr.solvers.halo import halo, kernel_width
 from fastsr.solvers.periodic import coefficients, window_shape
-from fastsr.solvers.problem import Problem, spread
+from fastsr.solvers.problem import Problem
 from fastsr_kernels.cells import write_cells
 from fastsr_kernels.fourier import Fourier, Shape, borrow
 
@@ -85,7 +85,7 @@ class UnrolledSolver:
         if scale > LARGEST_SCALE:
             kernel = rescaled(problem.kernel, LARGEST_SCALE / scale)
             problem = problem.told(blur=kernel, sharpening=0.0, scale=LARGEST_SCALE)
-        compact = not deep and scale == COMPACT_SCALE and estimated and spread(problem.kernel) < COMPACT_SPREAD
+        compact = not deep and scale == COMPACT_SCALE and estimated and problem.spread < COMPACT_SPREAD
         known = deep and problem.scale in KNOWN_SCALES and not (estimated or problem.light)
         network = "compact" if compact else "known" if known else "unrolled"
         stages = range(1) if compact else (DEEP_STAGES if deep else DEFAULT_STAGES)[problem.scale]

@@ -19,6 +19,7 @@ from fastsr.imaging.tone import CLIPPED, Tone, to_light
 
 DARK, LIGHTS = 0.27, 3  # the median of a night photo is under this, and its lights pass that many times its median
 LEAST_CLIPPED = 0.02  # of a crop; the solvers for photos mend a few clipped lights where they lie, which is quicker
+PAPER = 0.75  # a crop whose median is brighter shows a page or a sky, and needs no search for lamps
 SURE_LAMP = 1.5 * LEAST_LAMP  # a sunlit wall or a glint can come out at that
 MOST_STREAKED = 0.9  # of the highlights; with more in streaks, a photo is not believed to be sharp
 
@@ -35,7 +36,7 @@ def is_night(planes: Sequence[np.ndarray]) -> bool:
 def is_lamplit(planes: Sequence[np.ndarray], kernel: np.ndarray) -> bool:
     """Whether much of a crop is clipped by lamps, and not by a sky or a page. `kernel` is on the planes' grid."""
     plane = np.nan_to_num(max(planes, key=lambda each: np.mean(each[::3, ::3] >= CLIPPED)))
-    if (clipped := plane >= CLIPPED).mean() < LEAST_CLIPPED:
+    if (clipped := plane >= CLIPPED).mean() < LEAST_CLIPPED or np.median(plane[::3, ::3]) > PAPER:
         return False
     return Highlights.of(to_light(plane, "srgb"), clipped).checked.explained(kernel).peak > SURE_LAMP
 
