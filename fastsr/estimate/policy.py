@@ -14,6 +14,7 @@ from fastsr.checks import MAX_GIVEN_KERNEL
 from fastsr.errors import warn
 from fastsr.estimate.emitters.airy import airy, fit_cutoff
 from fastsr.estimate.emitters.night import Lamps, is_night
+from fastsr.estimate.emitters.power_law import kernel_misfit
 from fastsr.estimate.emitters.prior import SMALLEST_SIDE
 from fastsr.estimate.emitters.stars import find_stars
 from fastsr.estimate.evidence import lack
@@ -28,7 +29,7 @@ from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
 from fastsr.imaging.degradation import LEAST_CONFIDENCE, Degradation
 from fastsr.imaging.field import KernelField
-from fastsr.imaging.geometry import resize
+from fastsr.imaging.geometry import rescaled, resize
 from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.pixels.photons import ceiling
@@ -37,6 +38,9 @@ from fastsr.solvers.problem import spread
 
 PAPER_SIZE = 31
 CONTRADICTED = 0.4  # the most confidence in a blur that the lamps speak against
+# Misfits of the power spectrum. The lenses of real microscopes leave 0.15 to 0.6.
+ROUND, NOT_ROUND = 0.4, 1.2  # from the first, another kernel is looked for; at the second, Airy's is surely wrong
+FREE_SHARE = 0.8  # of Airy's misfit; a free kernel has many more ways to fit, so it must leave less than this
 
 
 def crop_side(options: Options) -> int:
@@ -91,7 +95,9 @@ def estimate(
     if prior in ("photo", "night") or min(scene.probes[0].shape) < SMALLEST_SIDE:
         found = _robust(scene, frame, tones, options, preset, tick)
     else:
-        found = _from_spectrum(scene, tones[0], options)
+        found = _from_spectrum(
+            scene, tones[0], options, partial(_robust, scene, None, tones[:1], options, preset, tick)
+        )
     if found.confidence < LEAST_CONFIDENCE:
         warn(
             f"the blur was probably missed (confidence {found.confidence:.2f}), so the result may stay blurred: try a"
@@ -109,11 +115,20 @@ def _from_stars(scene: Scene, tone: Tone, options: Options) -> Degradation | Non
     return Degradation(_sized(kernel, options), options.scale, tone=tone, loss=1 - confidence, confidence=confidence)
 
 
-def _from_spectrum(scene: Scene, tone: Tone, options: Options) -> Degradation:
-    cutoff, chance = fit_cutoff([crop.observed for crop in scene.near(tone)])
-    kernel = normalised(airy(cutoff, options.scale, options.kernel_size or MAX_GIVEN_KERNEL))
-    confidence = 0.9 * chance  # the optics may not be Airy's
-    return Degradation(_sized(kernel, options), options.scale, tone=tone, loss=1 - confidence, confidence=confidence)
+def _from_spectrum(scene: Scene, tone: Tone, options: Options, search: Callable[[], Degradation]) -> Degradation:
+    """Airy's pattern, unless the free kernel that `search` finds explains the power spectrum far better."""
+    planes = [crop.observed for crop in scene.near(tone)]
+    cutoff, chance = fit_cutoff(planes)
+
+    def misfit(kernel: np.ndarray) -> float:
+        return kernel_misfit(planes, rescaled(kernel, 1 / options.scale), cutoff)
+
+    kernel = _sized(normalised(airy(cutoff, options.scale, options.kernel_size or MAX_GIVEN_KERNEL)), options)
+    left = misfit(kernel)
+    confidence = chance * float(np.interp(left, (ROUND, NOT_ROUND), (0.9, 0.3)))
+    if left > ROUND and misfit((free := search()).kernel) < FREE_SHARE * left:
+        kernel, confidence = free.kernel, min(free.confidence, 0.99)
+    return Degradation(kernel, options.scale, tone=tone, loss=1 - confidence, confidence=confidence)
 
 
 def _sized(kernel: np.ndarray, options: Options) -> np.ndarray:
@@ -122,12 +137,13 @@ def _sized(kernel: np.ndarray, options: Options) -> np.ndarray:
 
 def _robust(
     scene: Scene,
-    frame: Frame,
+    frame: Frame | None,
     tones: Sequence[Tone],
     options: Options,
     preset: RobustPreset,
     tick: Callable[[int, int], None],
 ) -> Degradation:
+    """With no `frame`, one kernel serves all of it."""
     # Grids finer than twice the input's would only add frequencies that the input says next to nothing about.
     scale, finest = options.scale, min(options.scale, 2)
     tones = tones[:1] if scene.statistics.drawn else tones
@@ -147,7 +163,8 @@ def _robust(
             verdict = replace(verdict, confidence=min(verdict.confidence, CONTRADICTED))
         if found.length > TONELESS and found.tone == "linear" and lamps.are_blurred_in_light():
             found = replace(found, tone="srgb")
-    if options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=options.blur == "varying")):
+    insist = options.blur == "varying"
+    if frame and options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=insist)):
         return _varying(field, frame, options)
     if scale > 1 and not found.sharpening:
         found = _without_scene(found)

@@ -1,4 +1,4 @@
-"""A plane's power spectrum, as a mean over rings of frequencies."""
+"""A plane's power spectrum, as a mean over rings of frequencies, or over their sectors."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from fastsr.imaging.operators import frequencies, squared
 from fastsr_kernels.fourier import Shape, borrow, fast_side
 
 RINGS = 80  # to a cycle per pixel
+SECTORS, SECTOR_RINGS = 8, 40  # to a half turn; to a cycle per pixel
 TAPER = 0.2  # of a side, at each end
 
 
@@ -29,19 +30,29 @@ class RadialSpectrum:
     @classmethod
     def of(cls, planes: Sequence[np.ndarray]) -> RadialSpectrum:
         """Of planes of one shape, with no gaps."""
-        rows, cols = planes[0].shape
-        shape, window = (fast_side(rows), fast_side(cols)), np.outer(_taper(rows), _taper(cols))
-        with borrow(shape) as fft:
-            fft.source.fill(0)
-            total = np.zeros(fft.spectrum.shape)
-            for plane in planes:
-                fft.source[:rows, :cols] = window * (plane - np.average(plane, weights=window))
-                total += squared(fft.forward())
-        radius = _radius(shape)
+        power, shape = periodogram(planes)
         count = np.bincount(_ring(shape))
-        samples = count[count > 0] * len(planes) * rows * cols / fft.size
-        power = total / (len(planes) * np.square(window).sum())
-        return cls(ring_means(radius, shape), ring_means(power, shape), samples, shape)
+        samples = count[count > 0] * len(planes) * planes[0].size / (shape[0] * shape[1])
+        return cls(ring_means(radius(shape), shape), ring_means(power, shape), samples, shape)
+
+
+def periodogram(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, Shape]:
+    """The mean power of planes of one shape, with no gaps; and the shape that they were padded to."""
+    rows, cols = planes[0].shape
+    shape, window = (fast_side(rows), fast_side(cols)), np.outer(_taper(rows), _taper(cols))
+    with borrow(shape) as fft:
+        fft.source.fill(0)
+        total = np.zeros(fft.spectrum.shape)
+        for plane in planes:
+            fft.source[:rows, :cols] = window * (plane - np.average(plane, weights=window))
+            total += squared(fft.forward())
+    return total / (len(planes) * np.square(window).sum()), shape
+
+
+def sector_cells(shape: Shape) -> np.ndarray:
+    """For each frequency of a plane, its cell in a table of `SECTORS` rows and `SECTOR_RINGS` columns."""
+    sector = np.floor(SECTORS * np.arctan2(*frequencies(shape)) / np.pi).astype(np.intp) % SECTORS
+    return (SECTOR_RINGS * sector + (SECTOR_RINGS * radius(shape)).astype(np.intp)).ravel()
 
 
 def ring_means(values: np.ndarray, shape: Shape) -> np.ndarray:
@@ -50,12 +61,13 @@ def ring_means(values: np.ndarray, shape: Shape) -> np.ndarray:
     return total[count > 0] / count[count > 0]
 
 
-def _radius(shape: Shape) -> np.ndarray:
+def radius(shape: Shape) -> np.ndarray:
+    """In cycles per pixel."""
     return np.hypot(*frequencies(shape)) / (2 * np.pi)
 
 
 def _ring(shape: Shape) -> np.ndarray:
-    return (RINGS * _radius(shape)).astype(np.intp).ravel()
+    return (RINGS * radius(shape)).astype(np.intp).ravel()
 
 
 def _taper(side: int) -> np.ndarray:

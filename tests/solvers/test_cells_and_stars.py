@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import fastsr
+from naive.camera import shake
 from naive.emitters import GAIN, OFFSET, READ_NOISE, airy, counted, filaments, likeness, richardson_lucy, stars
-from naive.scenes import gaussian, psnr
+from naive.scenes import aligned_psnr, gaussian, psnr
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning")
 PSF, SEEING = airy(0.3, 17), gaussian(15, (1.6, 1.6))
@@ -66,6 +67,35 @@ def test_the_blur_of_cells_is_found_from_their_spectrum():
     result = fastsr.super_resolve(CELLS, 1, dtype="float32")
     assert likeness(result.kernel, PSF) > 0.95
     assert gain(result.image) > 1.5
+
+
+def shaken(seed):
+    """A shake, a scene of lines and spots, and its image."""
+    rng, kernel = np.random.default_rng(seed), shake(13, seed)
+    spots = (rng.random((200, 200)) < 0.01) * rng.uniform(1e3, 1e4, (200, 200))
+    truth = filaments(200, 300, seed) + ndimage.gaussian_filter(spots, 1)
+    return kernel, truth, counted(ndimage.convolve(truth, kernel))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_shaken_emitters_get_their_shake_and_not_a_round_kernel(seed):
+    kernel, truth, image = shaken(seed)
+    result = fastsr.super_resolve(image, 1, prior="emitters", dtype="float32")
+    assert likeness(result.kernel, kernel) > 0.9
+    before, after = (aligned_psnr((each - float(OFFSET)) / GAIN, truth) for each in (image, result.image))
+    assert after > before + 3
+
+
+def test_a_round_kernel_that_does_not_fit_brings_a_warning():
+    with pytest.warns(fastsr.FastsrWarning, match="probably missed"):
+        fastsr.super_resolve(shaken(0)[2], 1, prior="emitters", kernel_size=7)  # too small for the shake
+
+
+def test_fibres_that_lie_one_way_are_not_taken_for_a_shake(rng):
+    lines = ndimage.uniform_filter1d((rng.random((200, 200)) < 0.003) * rng.uniform(0.3, 1, (200, 200)), 45)
+    truth = 10 + 40_000 * ndimage.gaussian_filter(ndimage.rotate(lines, 30, reshape=False, order=1, mode="wrap"), 0.6)
+    result = fastsr.super_resolve(counted(ndimage.convolve(truth, PSF)), 1, prior="emitters")
+    assert likeness(result.kernel, PSF) > 0.9
 
 
 @pytest.mark.parametrize("scale", [1, 2])
