@@ -8,11 +8,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fastsr.estimate.repetition import patterned
-from fastsr.imaging.geometry import resize, smooth
+from fastsr.imaging.geometry import bell, resize, smooth
 from fastsr.imaging.tiles import Box
 from fastsr.imaging.tone import CLIPPED, Tone, to_light
 from fastsr.pixels.planes import filled, luma
 from fastsr_kernels.runtime import cached_property
+
+
+def fine_detail(plane: np.ndarray) -> np.ndarray:
+    """The energy in the finest band that is not mostly noise. It is where too wide a kernel does its harm."""
+    return np.nan_to_num(np.square(smooth(plane, bell(0.7)) - smooth(plane, bell(1.2))), posinf=0)
 
 
 class Crop:
@@ -87,6 +92,19 @@ class Window:
                 plane = filled(np.where(measured, plane, np.float32(np.nan)), typical)
             self._crops.setdefault(tone, Crop(plane, measured, self._clipped, self.enlarge))  # one for all threads
         return self._crops[tone]
+
+    @cached_property
+    def detail(self) -> np.ndarray:
+        return fine_detail(self.values)
+
+    def most_detailed(self, shape: Sequence[int]) -> Box:
+        """The box of this shape whose rows, and whose columns, hold the most fine detail."""
+        sums = (np.convolve(self.detail.sum(1 - axis), np.ones(side), "valid") for axis, side in enumerate(shape))
+        rows, cols = (slice(at := int(each.argmax()), at + side) for each, side in zip(sums, shape, strict=True))
+        return rows, cols
+
+    def part(self, box: Box) -> Window:
+        return Window([channel[box].copy() for channel in self.channels], self.white, self.enlarge)
 
     @cached_property
     def _clipped(self) -> np.ndarray | None:

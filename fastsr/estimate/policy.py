@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,10 +19,13 @@ from fastsr.estimate.emitters.stars import find_stars
 from fastsr.estimate.evidence import lack
 from fastsr.estimate.paper.alternation import estimate_paper
 from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.estimator import Estimator
+from fastsr.estimate.robust.pool import SLIGHT, Pool
+from fastsr.estimate.robust.proposers import LONGEST
 from fastsr.estimate.robust.scene import Scene
-from fastsr.estimate.robust.score import Score, score
-from fastsr.estimate.robust.search import LONGEST, TONELESS, Search
-from fastsr.estimate.shaping import centred, gaussian, normalised, regridded, width
+from fastsr.estimate.robust.score import score
+from fastsr.estimate.robust.search import search
+from fastsr.estimate.shaping import centred, gaussian, normalised
 from fastsr.estimate.varying.nodes import Field, FieldSearch, Frame
 from fastsr.guides import make_guide
 from fastsr.guides.storage import read_model
@@ -34,7 +36,6 @@ from fastsr.imaging.tone import Tone
 from fastsr.options import Options
 from fastsr.pixels.photons import ceiling
 from fastsr.presets import PaperPreset, RobustPreset
-from fastsr.solvers.problem import spread
 
 PAPER_SIZE = 31
 CONTRADICTED = 0.4  # the most confidence in a blur that the lamps speak against
@@ -75,7 +76,7 @@ def guide_maker(options: Options) -> Callable[[np.ndarray], np.ndarray]:
 def estimate(
     scene: Scene, frame: Frame, tones: Sequence[Tone], prior: str, options: Options, tick: Callable[[int, int], None]
 ) -> Degradation:
-    """How a scene was degraded, with a warning if that is in doubt. `tones` are as `Search` takes them."""
+    """How a scene was degraded, with a warning if that is in doubt. `tones` are as `Estimator` takes them."""
     preset, scale = options.parameters, options.scale
     if isinstance(preset, PaperPreset) or options.blur == "varying" or (tones[0] == "srgb" and options.prior == "auto"):
         prior = "photo"
@@ -146,42 +147,38 @@ def _robust(
     """With no `frame`, one kernel serves all of it."""
     # Grids finer than twice the input's would only add frequencies that the input says next to nothing about.
     scale, finest = options.scale, min(options.scale, 2)
-    tones = tones[:1] if scene.statistics.drawn else tones
     room = (options.kernel_size or MAX_GIVEN_KERNEL - 12) / scale
-    search = Search(
-        scene, finest, min(room, LONGEST, min(scene.shape) / 2.5), tones, preset, partial(score, scene), tick
-    )
-    found, verdict = search.run()
-    if scene.statistics.drawn and found.length <= 2:  # sharp art has a pixel's blur, and not even a lens's
-        found, verdict = replace(search.focused(), scale=1.2 * finest), replace(verdict, regret=0.0)
-    has_lamps = options.prior == "night" or is_night([probe.values for probe in scene.probes])
-    if has_lamps and "srgb" in tones and options.blur != "varying":
+    estimator = Estimator(scene, finest, min(room, LONGEST, min(scene.shape) / 2.5), tones, preset.alternations)
+    has_lamps = "srgb" in tones and (options.prior == "night" or is_night([probe.values for probe in scene.probes]))
+    # A lamp's streak is as sharp as a wire, so at night the score is too ready to see no blur.
+    pool = search(estimator, partial(score, scene), tick, thorough=has_lamps)
+    found, verdict = pool.best, pool.verdict
+    if has_lamps and options.blur != "varying":
         lamps = Lamps(scene, found)
-        if streak := lamps.streak(search.limit):
+        if streak := lamps.streak(estimator.limit):
             return _from_streak(*streak, options)
-        if lamps.contradict():
+        if found.length > SLIGHT and found.tone == "linear" and lamps.are_blurred_in_light():
+            # Only the lamps show this, since the score leaves clipped pixels out. It can still object.
+            lit = Pool(partial(score, scene), finest, replace(found, tone="srgb"))
+            if lit.verdict.confidence >= LEAST_CONFIDENCE:
+                found, verdict = lit.best, lit.verdict
+        if pool.is_torn or lamps.contradict():
             verdict = replace(verdict, confidence=min(verdict.confidence, CONTRADICTED))
-        if found.length > TONELESS and found.tone == "linear" and lamps.are_blurred_in_light():
-            found = replace(found, tone="srgb")
     insist = options.blur == "varying"
-    if frame and options.varies and (field := FieldSearch(frame, search, found, verdict).run(insist=insist)):
+    if frame and options.varies and (field := FieldSearch(frame, estimator, found).run(insist=insist)):
         return _varying(field, frame, options)
-    if scale > 1 and not found.sharpening:
-        found = _without_scene(found)
-    bend = 1.0 if found.tone == "srgb" else 0.0  # no camera's curve is quite sRGB, and the shadows ring for it
     return Degradation(
-        _finished([found], options)[0],
+        _on_output_grid([found], options)[0],
         scale,
         tone=found.tone,
-        sharpening=found.sharpening,
-        loss=_loss(verdict) + bend,
+        loss=found.distrust,
         confidence=verdict.confidence,
-        share=_share(verdict.confidence),
+        share=found.share,
     )
 
 
 def _from_streak(kernel: np.ndarray, confidence: float, options: Options) -> Degradation:
-    finished = _finished([Hypothesis(kernel, 1, tone="srgb")], options)[0]
+    finished = _on_output_grid([Hypothesis(kernel, 1, tone="srgb")], options)[0]
     return Degradation(finished, options.scale, tone="srgb", loss=2.0, confidence=confidence, share=_share(confidence))
 
 
@@ -189,30 +186,18 @@ def _share(confidence: float) -> float:
     return 1.0 if confidence >= LEAST_CONFIDENCE else max(2 * confidence, 0.5) ** 2
 
 
-def _without_scene(found: Hypothesis) -> Hypothesis:
-    """Even a sharp photo is a little soft. The search counts that as blur, and it is a good part of a slight one."""
-    sigma = spread(found.kernel) / found.scale / math.sqrt(2)
-    return replace(found, scale=found.scale / float(np.interp(sigma, (0.4, 0.45, 0.55, 0.78), (1, 0.88, 0.88, 1))))
-
-
 def _varying(field: Field, frame: Frame, options: Options) -> Degradation:
-    found, verdicts = zip(*itertools.chain(*field.nodes), strict=True)
+    found = list(itertools.chain(*field.nodes))
     grid = len(field.nodes), len(field.nodes[0])
     shape = frame.shape[0] * options.scale, frame.shape[1] * options.scale
-    kernels = np.array(_finished(found, options))
-    losses = np.reshape(list(map(_loss, verdicts)), grid)
+    kernels = np.array(_on_output_grid(found, options))
+    losses = np.reshape([each.distrust for each in found], grid)
     finished = KernelField(kernels.reshape(*grid, *kernels.shape[1:]), shape, found[0].tone, losses)
     return Degradation(finished, options.scale, loss=float(losses.mean()), confidence=field.confidence)
 
 
-def _finished(found: Sequence[Hypothesis], options: Options) -> list[np.ndarray]:
-    """The kernels on the output's grid, centred, and of one size."""
-    zooms = [options.scale / each.scale for each in found]
-    needed = max(math.ceil((width(each.kernel, 1e-3) + 2) * zoom) | 1 for each, zoom in zip(found, zooms, strict=True))
-    size = options.kernel_size or min(needed, MAX_GIVEN_KERNEL)
-    return [centred(regridded(each.kernel, zoom, size), size) for each, zoom in zip(found, zooms, strict=True)]
-
-
-def _loss(verdict: Score) -> float:
-    """Part of a regret is blur that is left, against which the solver's caution is of no use."""
-    return min(0.05 + 0.4 * verdict.regret + 0.08 * verdict.regret**2, 8)
+def _on_output_grid(found: Sequence[Hypothesis], options: Options) -> list[np.ndarray]:
+    """The kernels, padded to one size."""
+    kernels = [each.kernel_at(options.scale) for each in found]
+    size = options.kernel_size or min(max(3, *map(len, kernels)), MAX_GIVEN_KERNEL)
+    return [centred(kernel, size) for kernel in kernels]

@@ -83,3 +83,24 @@ def width(kernel: np.ndarray, spill: float) -> float:
     reach = np.maximum(down[:, None], across).ravel()
     order = np.argsort(-reach, kind="stable")
     return 2 * float(reach[order[np.searchsorted(kernel.ravel()[order].cumsum(), spill)]]) + 1
+
+
+def offsets_from_centroid(kernel: np.ndarray) -> np.ndarray:
+    """How far down each tap lies, and how far across."""
+    return np.array(np.meshgrid(*map(tap_offsets, kernel.shape), indexing="ij")) - centroid(kernel)[:, None, None]
+
+
+def covariance(kernel: np.ndarray) -> np.ndarray:
+    """The second moments of a kernel of unit sum."""
+    offsets = offsets_from_centroid(kernel)
+    return np.einsum("ayx,byx,yx->ab", offsets, offsets, kernel)
+
+
+def nearest_gaussian(kernel: np.ndarray) -> np.ndarray:
+    """The least-squares fit, by adaptive moments (Bernstein and Jarvis, 2002): each Gaussian weights the next."""
+    fit = kernel
+    for _ in range(12):
+        weighted = normalised(fit * kernel)
+        offsets, precision = offsets_from_centroid(weighted), np.linalg.inv(2 * covariance(weighted) + 0.01 * np.eye(2))
+        fit = np.exp(-np.einsum("ayx,ab,byx->yx", offsets, precision, offsets) / 2)
+    return normalised(fit)

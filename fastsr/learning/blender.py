@@ -18,6 +18,7 @@ from fastsr.learning.training_set import TrainingSet
 from fastsr.networks import Network
 
 MEMORY = 6000  # steps kept for each kind of level
+BATCH, BATCH_TAPS = 12, 8000  # the most steps in a batch; and about the most taps
 
 
 def blender() -> Layers:
@@ -31,7 +32,7 @@ def blend_losses(network: Layers, pictures: TrainingSet) -> Iterator[Tensor]:
         current = Network.named("blend", network.arrays("blend"))
         memory.add(play(pictures, current) for _ in range(8))
         for _ in range(16):
-            yield torch.stack([memory.loss(network, 16) for _ in range(3)]).mean()
+            yield torch.stack([memory.loss(network) for _ in range(5)]).mean()
 
 
 class Memory:
@@ -50,10 +51,11 @@ class Memory:
                 self.steps[kind].append((given, episode.truth, episode.noise))
                 self.counts[kind] += 1
 
-    def loss(self, network: Layers, batch: int) -> Tensor:
+    def loss(self, network: Layers) -> Tensor:
         """That of a random batch, turned and mirrored at random."""
         rng, kinds, counts = self.rng, list(self.counts), np.array(list(self.counts.values()))
         stage, scale, _ = kind = kinds[rng.choice(len(kinds), p=counts / counts.sum())]
+        batch = min(max(BATCH_TAPS // stage.side**2, 2), BATCH)
         chosen = [self.steps[kind][index] for index in rng.integers(len(self.steps[kind]), size=batch)]
         maps, truths = [], []
         for given, truth, _ in chosen:

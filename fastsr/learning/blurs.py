@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, signal
 
-from fastsr.estimate.shaping import normalised
+from fastsr.estimate.shaping import normalised, recentred
 from fastsr.imaging.geometry import centroid, cubic, lanczos, tap_offsets
 from fastsr.learning.scenes import Rng, between
 
@@ -26,6 +26,21 @@ def draw_blur(rng: Rng, scale: int, reach: float = 1.0) -> np.ndarray:
 def draw_shake(rng: Rng, reach: float) -> np.ndarray:
     """A shake on the input's grid, of up to 24 `reach` pixels."""
     return normalised(_shake(rng, int(30 * reach + 6) | 1, 1, reach))
+
+
+def with_rest(rng: Rng, shake: np.ndarray) -> np.ndarray:
+    """The shake of a hand that rests on its way, most often at an end: a bright spot with a faint tail."""
+    path, spot = np.argwhere(shake > 0.15 * shake.max()), np.zeros_like(shake)
+    furthest = np.square(path - len(shake) / 2).sum(1).argmax()
+    spot[tuple(path[furthest if rng.random() < 0.65 else rng.integers(len(path))])] = between(rng, 0.1, 1.0)
+    kernel = shake + ndimage.gaussian_filter(spot, between(rng, 0.6, 1.8))
+    return recentred(normalised(np.pad(kernel, len(shake) // 4)))
+
+
+def draw_resize(rng: Rng, scale: int) -> np.ndarray:
+    """The filter with which software shrinks an image."""
+    kernel = _resize(rng, 8 * scale + 1, scale, 1.0)
+    return (kernel / kernel.sum()).astype(np.float32)
 
 
 def mistaken(rng: Rng, kernel: np.ndarray, scale: int) -> np.ndarray:
@@ -96,7 +111,11 @@ def _shake(rng: Rng, side: int, scale: int, reach: float) -> np.ndarray:
     turning += (rng.random(300) < rng.choice([0, 0, 0.006])) * rng.normal(0, 1.6, 300)
     pace = wander(rng.uniform(0, 0.8), between(rng, 8, 40))
     path = np.cumsum(np.exp(pace + 1j * (2 * np.pi * rng.random() + turning.cumsum())))
-    path = (path - path.mean()) * rng.triangular(3, 14 * reach, 24 * reach) / max(np.ptp(path.real), np.ptp(path.imag))
+    path = (
+        (path - path.mean())
+        * rng.triangular(min(3, 7 * reach), 14 * reach, 24 * reach)
+        / max(np.ptp(path.real), np.ptp(path.imag))
+    )
     path *= min(1, (side / 2 - 3) / max(np.abs(path.real).max(), np.abs(path.imag).max()))
     softness = between(rng, 0.4 + 0.05 * scale, 0.9)
     down, across = (

@@ -14,24 +14,34 @@ from fastsr.estimate.shaping import gaussian
 from fastsr.guides import make_guide
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.tone import to_light, to_values
-from fastsr.learning.blurs import draw_blur, draw_shake
-from fastsr.learning.scenes import Rng, between
-from fastsr.learning.sensor import draw_camera
+from fastsr.learning.blurs import draw_blur, draw_resize, draw_shake, with_rest
+from fastsr.learning.scenes import Rng, between, with_soft_ground
+from fastsr.learning.sensor import draw_camera, draw_encoder
 from fastsr.learning.training_set import TrainingSet
 from fastsr.pixels import noise
 
 KINDS = {
-    "enlarged": 0.245,
-    "enlarged points": 0.025,
-    "enlarged grid": 0.05,
-    "blurred": 0.25,
-    "sharp": 0.1,
-    "sharp enlarged": 0.07,
-    "roomy": 0.11,
-    "long": 0.07,
-    "night": 0.045,
-    "page": 0.035,
+    "enlarged": 0.14,
+    "enlarged points": 0.01,
+    "enlarged grid": 0.025,
+    "enlarged page": 0.02,
+    "resized enlarged": 0.13,
+    "resized enlarged page": 0.045,
+    "sharp enlarged": 0.15,
+    "sharp enlarged page": 0.025,
+    "blurred": 0.12,
+    "sharpened": 0.03,
+    "sharpened enlarged": 0.04,
+    "sharp": 0.085,
+    "sharp page": 0.035,
+    "roomy": 0.035,
+    "long": 0.035,
+    "resting": 0.04,
+    "night": 0.015,
+    "page": 0.02,
 }
+SIDES = {"long": (48, 72), "resting": (48, 72), "roomy": (40, 72), "night": (40, 56), "page": (36, 52)}  # in eights
+SOFT_GROUND = 0.15  # the share of scenes that have one; of those with no blur, twice that
 PICTURES = {"photo": 0.86, "collage": 0.1, "page": 0.015, "points": 0.015, "art": 0.01}
 
 
@@ -57,17 +67,22 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
     rng = pictures.rng
     kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
     scale, sharp = 1 + ("enlarged" in kind), "sharp" in kind
-    side = 8 * int(
-        between(rng, *{"long": (48, 72), "roomy": (40, 72), "night": (40, 56), "page": (36, 52)}.get(kind, (20, 40)))
-        + 5 * (scale - 1)
-    )
+    side, resized = 8 * int(between(rng, *SIDES.get(kind, (20, 40))) + 5 * (scale - 1)), "resized" in kind
     kernel, light = _kernel(rng, kind, scale), kind == "night" or rng.random() < (0.7 if scale == 1 or sharp else 0.3)
-    sharpens = scale == 2 and rng.random() < (0.5 if sharp else 0.04)
-    degradation, sensor = draw_camera(rng, kernel, scale, light, sharpens)
+    if resized:
+        degradation, sensor = Degradation(kernel, scale), draw_encoder(rng)
+    else:
+        sharpens = "sharpened" in kind or (scale == 2 and rng.random() < (0.6 if sharp else 0.04))
+        degradation, sensor = draw_camera(rng, kernel, scale, light, sharpens)
+    light = degradation.tone == "srgb"
     margin = min(len(kernel) // (4 * scale), 12)
     truth, _ = pictures.crop(
         side + 2 * margin * scale, {kind.split()[-1]: 1.0} if kind.endswith(("page", "grid", "points")) else PICTURES
     )
+    if not kind.endswith(("page", "grid", "points")) and rng.random() < SOFT_GROUND * (1 + (sharp or resized)):
+        truth = with_soft_ground(rng, truth)
+    if (sharp or resized) and "sharpened" not in kind and rng.random() < 0.6 / scale:
+        truth = ndimage.gaussian_filter(truth, rng.uniform(0.35, 0.7) * scale**0.7)  # few scenes in focus are crisp
     if rng.random() < 0.08:
         truth = 0.5 + (truth - 0.5) * between(rng, 0.15, 1)
     if "points" in kind:  # exposed for the blurred stars, as a scientific camera is
@@ -77,7 +92,7 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
     bend = np.float32(math.exp(rng.normal(0, 0.1)) if light else 1)  # no camera's curve is quite sRGB
     radiance = (to_light(truth.clip(0, 1), degradation.tone) + np.maximum(truth - 1, 0)) ** bend
     clean = Degradation(kernel, scale).forward(radiance, threads=1)  # the camera sharpens after its noise
-    if not sharp and rng.random() < 0.2:  # the blur changes a little from one side to the other
+    if not (sharp or resized) and rng.random() < 0.2:  # the blur changes a little from one side to the other
         warp = np.eye(2) + rng.normal(0, 0.1, (2, 2))
         others = [_warped(kernel, each) for each in (warp, np.linalg.inv(warp))]
         ramp = np.linspace(-1, 1, len(clean), dtype=np.float32)
@@ -94,8 +109,14 @@ def draw_case(pictures: TrainingSet, kind: str | None = None) -> Case:
 def _kernel(rng: Rng, kind: str, scale: int) -> np.ndarray:
     if kind == "roomy":  # little blur, on a picture with room to imagine a long one
         return draw_blur(rng, 1, between(rng, 0.2, 0.7)) if rng.random() < 0.65 else _kernel(rng, "sharp", 1)
-    if "sharp" in kind:  # a square pixel, or on its own grid nothing
-        return np.ones((1, 1), np.float32) if scale == 1 else gaussian(0.8, 3)
+    if "sharpened" in kind:  # a good photo at its camera's own size
+        return gaussian(scale * between(rng, 0.55, 1.3), 8 * scale + 1)
+    if "sharp" in kind:  # a pixel behind a good lens, or on its own grid nothing
+        return np.ones((1, 1), np.float32) if scale == 1 else gaussian(0.45 + 0.75 * rng.random() ** 2, 9)
+    if "resized" in kind:
+        return draw_resize(rng, scale)
+    if kind == "resting":
+        return with_rest(rng, draw_shake(rng, between(rng, 1.5, 4.5)))
     if kind in ("long", "night", "page"):
         return draw_shake(rng, between(rng, 2.5, 6.5) if kind == "long" else between(rng, 1, 2.6))
     return draw_blur(rng, scale, between(rng, 0.3, 1.5) if scale == 1 else between(rng, 0.8, 1.15))

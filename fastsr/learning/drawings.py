@@ -14,15 +14,23 @@ SIDE = 640
 
 
 def draw_page(rng: Rng) -> np.ndarray:
-    """Lines of letters of a few sizes and weights, dark on light or light on dark."""
+    """Lines of letters of a few sizes and weights, dark on light or light on dark, some with rules."""
     page = Image.new("L", (2 * SIDE, 2 * SIDE))
     draw, top, usual = ImageDraw.Draw(page), 0.0, between(rng, 22, 90)
     letters = list(3 * string.ascii_lowercase + string.ascii_uppercase + string.digits + ".,-" + 22 * " ")
+    rules = rng.choice([0, 0, 0.3, 0.9])  # how many lines of a form or a table have one
+    for _ in range(int(12 * rules)):
+        left, right = sorted(rng.uniform(0, page.width, 2))
+        upper, lower = sorted(rng.uniform(0, page.height, 2))
+        shade = int(rng.integers(130)) if rng.random() < 0.3 else None
+        draw.rectangle([left, upper, right, lower], shade, 255, int(rng.integers(2, 9)))
     while top < page.height:
         size = usual * (1 if rng.random() < 0.8 else between(rng, 0.7, 3))
         line = "".join(rng.choice(letters, int(rng.uniform(1.2, 2.6) * page.width / size)))
         weight = int(size * rng.choice([0, 0, 0.02, 0.05]))
         draw.text((rng.uniform(0, 40), top), line, 255, ImageFont.load_default(size), stroke_width=weight)
+        if rng.random() < rules:
+            draw.line([0, top, page.width, top], 255, int(rng.integers(2, 9)))
         top += size * rng.uniform(1.1, 1.7)
     page = page.rotate(rng.normal(0, 4) * (rng.random() < 0.5), Image.Resampling.BICUBIC)
     paper, ink = (1.0, 0.0) if rng.random() < 0.4 else (rng.uniform(0.6, 1), rng.uniform(0, 0.3))

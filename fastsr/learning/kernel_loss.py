@@ -33,7 +33,8 @@ def kernel_loss(kernels: Tensor, truths: Tensor, noise: Tensor, scale: int, zoom
     blunt = 0.003 * prior * (band < 1)  # a coarse level need not place the spectrum's zeros exactly
     seen = seen + blunt
     weight = prior**2 * inside / floor
-    truth = truth * _alignment(weight / seen * found.detach() * truth.conj(), waves)
+    cross = found.detach() * truth.conj()
+    truth = truth * _alignment(weight / seen * cross, waves, _peak(cross))
     real = weight * seen * _power(found / (variance(found + truth * (1 - inside)) + blunt) - truth / seen)
     plain = 0.6 * inside / _power(truth).sum((1, 2), keepdim=True)  # the kernel is a result too, and should look right
     near = (weight / seen + plain) * _power(found - truth)
@@ -49,9 +50,15 @@ def _spectrum(kernels: Tensor, waves: Tensor) -> Tensor:
     return basis @ kernels.cfloat() @ basis.T
 
 
-def _alignment(cross: Tensor, waves: Tensor) -> Tensor:
-    """The phase ramp that best fits a cross spectrum, by Gauss-Newton from the difference of the centroids."""
-    shift, size = torch.stack([cross[:, 1, 0], cross[:, 0, 1]], 1).angle() / waves[1], cross.abs()
+def _peak(cross: Tensor) -> Tensor:
+    """The whole shift at which two kernels overlap most. Their centroids would mislead if one lacks its tail."""
+    count, index = cross.shape[1], torch.fft.fft2(cross).real.flatten(1).argmax(1)
+    return ((torch.stack([index // count, index % count], 1) + count // 2) % count - count // 2).float()
+
+
+def _alignment(cross: Tensor, waves: Tensor, shift: Tensor) -> Tensor:
+    """The phase ramp that best fits a cross spectrum, by Gauss-Newton from a `shift` that is near."""
+    size = cross.abs()
     mixed = size @ waves @ waves
     stiffness = torch.stack([size.sum(2) @ waves**2, mixed, mixed, size.sum(1) @ waves**2], 1).view(-1, 2, 2)
     inverse = torch.linalg.inv(stiffness + 1e-6 * torch.eye(2))

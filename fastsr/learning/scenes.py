@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import fft, ndimage, special
+from scipy import fft, ndimage, signal, special
 
 Rng = np.random.Generator
 SIDE = 768  # scenes are drawn this large and shrunk, so that their edges are as a camera would sample them
@@ -36,6 +36,24 @@ def draw_scene(rng: Rng, photos: Sequence[np.ndarray]) -> np.ndarray:
             patch += mask * (_surface(rng, photos, mask.shape, built, rough) - patch)
     canvas *= np.exp(rng.uniform(0, 0.3) * (_clouds(rng, canvas.shape, 2.2) - 0.5))
     return canvas.clip(0).astype(np.float32)
+
+
+def with_soft_ground(rng: Rng, picture: np.ndarray) -> np.ndarray:
+    """The picture with a shallow depth of field: a subject or a band of it stays sharp, and the rest is defocused."""
+    radius, side = between(rng, 1.5, 10), len(picture)
+    disc = (radius + 0.5 - np.hypot(*(np.indices((23, 23)) - 11))).clip(0, 1)
+    light = np.pad(picture.clip(0) ** 2, 11, "symmetric")
+    soft = np.sqrt(signal.fftconvolve(light, disc / disc.sum(), "valid").clip(0))
+    if rng.random() < 0.25:
+        distance = np.abs(np.linspace(-1, 1, side) - rng.uniform(-0.7, 0.7))[:, None] / between(rng, 0.15, 0.5)
+        sharp = (2 - distance).clip(0, 1)
+    else:
+        height, width = (int(side * rng.uniform(0.3, 0.9)) for _ in range(2))
+        top, left, sharp = rng.integers(side - height), rng.integers(side - width), np.zeros_like(picture)
+        sharp[top : top + height, left : left + width] = _outline(rng, (height, width), built=False)
+        if rng.random() < 0.5:  # the focus falls off, as over a face
+            sharp = ndimage.gaussian_filter(sharp, between(rng, 2, 12))
+    return (soft + sharp * (picture - soft)).astype(np.float32)
 
 
 def _surface(rng: Rng, photos: Sequence[np.ndarray], shape: tuple[int, ...], built: bool, rough: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fastsr.estimate.robust.score import HARM, REGRET_SHARE
 from fastsr.estimate.robust.wiener import STATE
 from fastsr.imaging.tiles import Box
 from fastsr.learning.layers import FAST
@@ -17,6 +18,8 @@ from fastsr.learning.unrolled import Stage, root
 from fastsr_kernels.simd import LANES
 
 CELLS = 52  # a crop's side
+TEMPERATURE = 0.15  # dB
+HARMFUL = -0.3  # dB
 WORST_GAIN = -5.0  # dB; how far below this a hypothesis falls is of no interest
 
 
@@ -26,7 +29,7 @@ class Scorer(nn.Module):
         self.stage = Stage(16, ((32, 1), (32, 2), (32, 4)), (1, 2), STATE)
         self.stage.writing = nn.ParameterDict({s: 0.15 * torch.randn(1, 16, LANES) for s in ("1", "2")})
         self.head = nn.Sequential(
-            nn.Linear(2 * LANES + STATE, 64), nn.ReLU(), nn.Linear(64, 48), nn.ReLU(), nn.Linear(48, 3)
+            nn.Linear(2 * LANES + STATE, 64), nn.ReLU(), nn.Linear(64, 48), nn.ReLU(), nn.Linear(48, 4)
         )
 
     def pooled(self, trials: Sequence[Trial], box: Box, turn: int = 0) -> tuple[Tensor, Tensor]:
@@ -83,18 +86,36 @@ class Scorer(nn.Module):
 
 
 def targets(contest: Contest, box: Box) -> Tensor:
-    """For each trial: its gain, its regret, and whether it is good: harmless, and a fair part of what was possible."""
+    """For each trial: its gain, its regret, whether it is good, and whether it does harm.
+
+    A good one is harmless, and gains a fair part of what was possible, unless the blur was too slight to be missed.
+    """
     gains = torch.tensor([contest.gain(trial, box) for trial in contest.trials]).clamp(WORST_GAIN, 14)
     best = float(gains.max())
-    return torch.stack([gains, best - gains, gains > max(-0.15, min(0.3 + 0.1 * best, best - 2))], 1)
+    enough = max(-0.15, min(0.3 + 0.1 * best, best - 2)) if contest.is_blurred else -0.15
+    return torch.stack([gains, best - gains, gains > enough, gains < HARMFUL], 1)
 
 
 def verdict_loss(said: Tensor, wanted: Tensor) -> Tensor:
-    """Over (contests, trials, 3). The differences within a contest count double: they choose the winner."""
+    """Over (contests, trials, 4). The differences within a contest count double: they choose the winner."""
     error = 3 * said[..., :2] - wanted[..., :2]
     parts = error, error - error.mean(1, keepdim=True)
-    sizes, differences = (nn.functional.smooth_l1_loss(part, torch.zeros_like(part), beta=0.7) for part in parts)
-    return sizes + 2 * differences + nn.functional.binary_cross_entropy_with_logits(said[..., 2], wanted[..., 2])
+    sizes, differences = (nn.functional.smooth_l1_loss(part, torch.zeros_like(part), beta=0.3) for part in parts)
+    return sizes + 2 * differences + 2 * nn.functional.binary_cross_entropy_with_logits(said[..., 2:], wanted[..., 2:])
+
+
+def choice_loss(said: Tensor, wanted: Tensor) -> Tensor:
+    """The dB that are lost by choosing softly among the trials of each contest, by their merit."""
+    merits = 3 * (said[..., 0] - REGRET_SHARE * (said[..., 0] + said[..., 1])) - HARM * said[..., 3].sigmoid()
+    worth = wanted[..., 0] - HARM * wanted[..., 3]
+    return (worth.amax(1) - ((merits / TEMPERATURE).softmax(1) * worth).sum(1)).mean()
+
+
+def _rivals(wanted: Tensor, rng: Rng, count: int) -> np.ndarray:
+    """Some trials of a contest. Good ones are likelier, since they are the hard ones to rank; the true blur less so."""
+    chances = 0.25 + np.exp(-wanted[:, 1].numpy().astype(float))
+    chances[0] /= 3
+    return rng.choice(len(chances), count, len(chances) < count, chances / chances.sum())
 
 
 def crop_losses(network: Scorer, contests: Sequence[Contest], rng: Rng, batch: int = 5) -> Iterator[Tensor]:
@@ -105,13 +126,10 @@ def crop_losses(network: Scorer, contests: Sequence[Contest], rng: Rng, batch: i
             contest = contests[index]
             corners = [int(rng.integers(max(side - CELLS, 0) + 1)) for side in contest.error.shape]
             box = slice(corners[0], corners[0] + CELLS), slice(corners[1], corners[1] + CELLS)
-            chosen = rng.permutation(np.arange(1, len(contest.trials)) if rng.random() < 0.7 else len(contest.trials))[
-                :3
-            ]
+            wanted = targets(contest, box)
+            chosen = _rivals(wanted, rng, 3)
             features, missed = network.pooled([contest.trials[each] for each in chosen], box, int(rng.integers(8)))
-            loss = (
-                loss + verdict_loss(network.head(features)[None], targets(contest, box)[chosen][None]) + missed.mean()
-            )
+            loss = loss + verdict_loss(network.head(features)[None], wanted[chosen][None]) + missed.mean()
         yield loss / batch
 
 
@@ -128,4 +146,5 @@ def whole_losses(network: Scorer, contests: Sequence[Contest], rng: Rng, batch: 
         index = rng.integers(len(counts), size=(batch, 1))
         chosen = torch.from_numpy(counts.cumsum()[index] - 1 - rng.integers(counts[index], size=(batch, 4)))
         noisy = features[chosen] + 0.03 * torch.randn(batch, 1, features.shape[1])
-        yield verdict_loss(network.head(noisy), truths[chosen])
+        said = network.head(noisy)
+        yield verdict_loss(said, truths[chosen]) + 2 * choice_loss(said, truths[chosen])

@@ -39,13 +39,19 @@ class Sensor:
         return pixels / np.float32(255)
 
 
+def draw_encoder(rng: Rng) -> Sensor:
+    """What an image goes through once software has shrunk it: next to no noise, and most often JPEG."""
+    quality = int(100 - between(rng, 4, 40)) if rng.random() < 0.7 else None
+    return Sensor(shot=0.0, read=between(rng, 0.05, 1.5) / 255 * (rng.random() < 0.4), quality=quality)
+
+
 def draw_camera(rng: Rng, kernel: np.ndarray, scale: int, light: bool, sharpens: bool) -> tuple[Degradation, Sensor]:
     """Around a kernel: noise of a third of a level to twelve in the middle greys, and some compression."""
     noise = (between(rng, 0.3, 1.8) if rng.random() < 0.76 else between(rng, 1.8, 12)) / 255
     shot = rng.uniform(0.7, 0.997) if light else rng.uniform(0, 0.95) * (rng.random() < 0.15)
     compressed = rng.random() < (0.65 if light or sharpens else 0.14)
     grey, gain = (0.2, 0.9) if light else (0.5, 1.0)  # the middle grey, and the light in one stored unit there
-    sharpening = rng.uniform(0.3, 1.3) if sharpens else 0.0
+    sharpening = rng.triangular(0.3, 1.0, 1.4) if sharpens else 0.0
     sensor = Sensor(
         shot=shot * (gain * noise) ** 2 / grey,
         read=gain * noise * (1 - shot) ** 0.5,

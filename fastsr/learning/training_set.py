@@ -57,8 +57,8 @@ class TrainingSet:
 
 
 def read_photos(folder: Path, rng: Rng) -> list[np.ndarray]:
-    """Each photo in a folder, grey, at a few sizes."""
-    photos = [photo for path in sorted(folder.iterdir()) for photo in _sizes(path, rng)]
+    """Each photo in a folder or below it, grey, at a few sizes."""
+    photos = [photo for path in sorted(folder.rglob("*")) for photo in _sizes(path, rng)]
     if not photos:
         raise ValueError(f"{folder} holds no photo of at least {SMALLEST_SIDE} pixels a side")
     return photos

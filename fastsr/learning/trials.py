@@ -9,23 +9,28 @@ import numpy as np
 from scipy import fft
 
 from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.estimator import Estimator
+from fastsr.estimate.robust.pool import Pool
+from fastsr.estimate.robust.proposers import LONGEST
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import Score, score
-from fastsr.estimate.robust.search import LONGEST, Search
-from fastsr.estimate.robust.wiener import Restoration, middle, restore
+from fastsr.estimate.robust.search import search
+from fastsr.estimate.robust.wiener import Restoration, judged_box, restore
 from fastsr.estimate.shaping import normalised
 from fastsr.imaging.geometry import resize
 from fastsr.imaging.tiles import WHOLE, Box
 from fastsr.imaging.tone import to_light, to_values
 from fastsr.learning.blurs import mistaken
-from fastsr.learning.cases import Case
+from fastsr.learning.cases import SIDES, Case
 from fastsr.learning.scenes import Rng, between
 from fastsr.pipeline.restorer import Restorer
 from fastsr.presets import RobustPreset
 from fastsr.solvers.outliers import Outliers
+from fastsr.solvers.problem import spread
 from fastsr.solvers.unrolled import UnrolledSolver
 
 LEAST_ERROR = (0.7 / 255) ** 2  # nobody sees less
+VISIBLE = 2.0  # input pixels; a blur with a smaller root mean square radius passes for a sharp photo's
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,7 @@ class Contest:
     """The trials of one case on one grid. The first is the true blur's. `error` is that of a plain resize."""
 
     kind: str
+    is_blurred: bool
     error: np.ndarray
     trials: list[Trial]
 
@@ -60,16 +66,22 @@ class Recorder:
     scene: Scene
     zeal: float
     contests: dict[float, Contest] = field(default_factory=dict)
+    plains: dict[tuple[str, float], np.ndarray] = field(default_factory=dict)
+    said: dict[tuple[Hypothesis, float], Score] = field(default_factory=dict)
 
     def __call__(self, found: Hypothesis, zoom: float) -> Score:
+        if (found, zoom) in self.said:
+            return self.said[found, zoom]
         if zoom not in self.contests:
             true = self._trial(replace(_true(self.case), loss=0.2), zoom)
             plain = _error(*_aligned(resize(self._stored(zoom), max(zoom, 1)), self._truth(zoom)))
-            self.contests[zoom] = Contest(self.case.kind, plain, [true])
+            is_blurred = spread(self.case.degradation.kernel) > VISIBLE * self.case.scale
+            self.contests[zoom] = Contest(self.case.kind, is_blurred, plain, [true])
         contest = self.contests[zoom]
         contest.trials.append(self._trial(found, zoom))
         guess = score(self.scene, found, zoom)
-        return replace(guess, regret=guess.regret + self.zeal)
+        self.said[found, zoom] = replace(guess, regret=guess.regret + self.zeal)
+        return self.said[found, zoom]
 
     def _trial(self, found: Hypothesis, zoom: float) -> Trial:
         seen = restore(self.scene.wide, self.scene.statistics, found, zoom)
@@ -77,17 +89,17 @@ class Recorder:
         restorer = Restorer(problem, Outliers.of(problem, 1.0), (UnrolledSolver.of(problem),))
         (result,) = restorer([to_values(seen.small, found.tone)], None, WHOLE)
         result, truth = _aligned(result.clip(0, 1), self._truth(zoom))
-        halved = replace(seen.view, image=seen.view.image.astype(np.float16), other=seen.view.other.astype(np.float16))
+        plain = self.plains.setdefault((found.tone, zoom), seen.view.other.astype(np.float16))  # one for all trials
+        halved = replace(seen.view, image=seen.view.image.astype(np.float16), other=plain)
         seen = replace(seen, view=halved, small=seen.small[:0].copy(), weight=seen.weight > 0)
         return Trial(seen, to_light(truth, found.tone).astype(np.float16), _error(result, truth), found)
 
     def _stored(self, zoom: float) -> np.ndarray:
-        small = self.scene.wide.crop("linear").at(min(zoom, 1))
-        return small[middle(small.shape, int(max(zoom, 1)))]
+        return self.scene.wide.crop("linear").at(min(zoom, 1))[judged_box(self.scene.wide, zoom)]
 
     def _truth(self, zoom: float) -> np.ndarray:
         step, truth = int(max(zoom, 1)), resize(self.case.truth, zoom / self.case.scale, sharp=True)
-        rows, cols = middle((len(truth) // step,) * 2, step)
+        rows, cols = judged_box(self.scene.wide, zoom)
         return truth[step * rows.start : step * rows.stop, step * cols.start : step * cols.stop]
 
 
@@ -98,19 +110,19 @@ def play(case: Case, rng: Rng) -> list[Contest]:
         Recorder(case, scene, rng.uniform(0, 5 if case.kind == "roomy" else 2)),
         min(LONGEST, len(case.small) / 2.5),
     )
-    limit = limit if case.kind in ("long", "night", "page", "roomy") or rng.random() < 0.1 else min(limit, 40)
-    search = Search(scene, case.scale, limit, ("linear", "srgb"), RobustPreset(), recorder, lambda done, total: None)
-    best, _ = search.run()
+    limit = limit if case.kind in SIDES or rng.random() < 0.1 else min(limit, 40)
+    estimator = Estimator(scene, case.scale, limit, ("linear", "srgb"), RobustPreset().alternations)
+    best = search(estimator, recorder, lambda done, total: None).best
     true = _true(case)
     near = replace(true, blur=mistaken(rng, np.pad(true.kernel, 4), case.scale), loss=between(rng, 0.1, 1.5))
     stretched = replace(best, blur=best.kernel_at(best.scale * between(rng, 0.65, 1.4)), loss=best.loss + 0.1)
-    search.compared([best, near, stretched], case.scale)
+    Pool(recorder, case.scale, best).leads(best, [near, stretched], case.scale)
     return list(recorder.contests.values())
 
 
 def _true(case: Case) -> Hypothesis:
     true = case.degradation
-    return Hypothesis(normalised(true.kernel), case.scale, tone=true.tone, sharpening=true.sharpening)
+    return Hypothesis(normalised(true.kernel), case.scale, tone=true.tone)
 
 
 def _aligned(image: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -139,5 +151,5 @@ def _aligned(image: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _error(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    squares = np.square(image - truth)
+    squares = np.square(image - truth, dtype=np.float32)
     return (squares[::2, ::2] + squares[1::2, ::2] + squares[::2, 1::2] + squares[1::2, 1::2]) / 4

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsr.errors import warn
-from fastsr.estimate.crop import Window
+from fastsr.estimate.crop import Window, fine_detail
 from fastsr.estimate.policy import crop_count, crop_side, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
@@ -145,9 +145,8 @@ def _degradations(
             return Window(list(map(without_spikes, channels)), sample.levels[group.start].white, enlarge)
 
         group, wide = groups[index], _wide(region or sample.content, region or sample.probes[0].box)
-        probes = list(
-            map(window, [sample.read(region)] if region else sample.planes[: crop_count(options, priors[index])])
-        )
+        chosen = [sample.read(region)] if region else _crops(sample, group, crop_count(options, priors[index]))
+        probes = list(map(window, chosen))
         if not (region or averaged):
             measured = statistics[index]
         else:
@@ -162,6 +161,15 @@ def _degradations(
         return found._with(_crop_side=crop_side(options))
 
     return [one(index) for index in range(len(groups))]
+
+
+def _crops(sample: Sample, group: slice, count: int | None) -> list[list[np.ndarray]]:
+    """The probes with the strongest edges. The second place goes to the sharpest, since those may be out of focus."""
+    first, *others = sample.planes
+    details = [float(fine_detail(planes[(group.start + group.stop) // 2]).sum()) for planes in others]
+    if others:
+        others.insert(0, others.pop(int(np.argmax(details))))
+    return [first, *others][:count]
 
 
 def _wide(bounds: Box, focus: Box) -> Box:

@@ -21,14 +21,13 @@ class Statistics:
     """The standard deviation of a plane's noise, and the root mean square of its gradient, as intensities.
 
     `blocks` is the share of the noise that JPEG made. `ground` is the level of a flat, dark ground that covers most of
-    the plane, as the sky does behind stars. A plane is `drawn` if its fine detail is too exact for a camera's.
+    the plane, as the sky does behind stars.
     """
 
     noise: float
     contrast: float
     blocks: float = 0.0
     ground: float | None = None
-    drawn: bool = False
 
 
 def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = None) -> Statistics:
@@ -39,9 +38,7 @@ def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = Non
     compression = jpeg_noise(planes[0], step) if step > 1 / 256 else 0.0
     white, most = white_noise(planes), _most_noise(planes[0], step)
     noise = max(float(np.hypot(min(white, most), compression)), step / 12**0.5)
-    return Statistics(
-        noise, contrast(planes), compression and compression / noise, flat_ground(planes, noise), most < white
-    )
+    return Statistics(noise, contrast(planes), compression and compression / noise, flat_ground(planes, noise))
 
 
 def _most_noise(plane: np.ndarray, step: float) -> float:

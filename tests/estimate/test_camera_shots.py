@@ -7,6 +7,7 @@ import fastsr
 from naive.camera import shot
 
 LEAST_GAINS = {"shake": 3, "long": 2, "night": 1, "text": 4, "still": -0.1, "sharpened": -0.1}
+LEAST_GAINS |= {"resting": 4, "web": 0.3, "print": 2, "soft ground": -0.1}
 
 
 @pytest.mark.filterwarnings("error")

@@ -48,11 +48,11 @@ def test_a_blur_longer_than_the_usual_window(kernel_size):
     assert len(found) == kernel_size or 41 <= len(found) <= 71
 
 
-def test_the_clocks_real_motion_blur_is_found_or_warned_of(recwarn):
+def test_the_clocks_real_motion_blur_is_long_and_level():
     kernel = fastsr.estimate_kernel(data.clock(), 1)
     offsets = np.indices(kernel.shape) - (len(kernel) - 1) / 2
     down, across = np.sqrt((offsets**2 * kernel).sum((1, 2)))
-    assert across > 8 > 3 > down or "probably missed" in str(recwarn.pop(fastsr.FastsrWarning).message)
+    assert across > 8 > 3 > down
 
 
 def grid():

@@ -7,6 +7,7 @@ from skimage import data
 
 import fastsr
 from fastsr.estimate.varying.borrowing import Borrowing
+from fastsr.estimate.varying.moments import explained, fit_camera
 from naive.camera import blurred, disc, shoot, shot, traced
 from naive.scenes import kernel_error, psnr
 
@@ -14,14 +15,37 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
 PHOTO = data.stereo_motorcycle()[0].mean(2) / 255
 
 
-@pytest.mark.parametrize("kind", ["lens", "roll", "depth"])
-def test_a_field_is_found_and_beats_one_kernel(kind):
+@pytest.mark.parametrize(("kind", "asked"), [("lens", "auto"), ("roll", "auto"), ("depth", "varying")])
+def test_a_field_is_found_and_beats_one_kernel(kind, asked):
     taken = shot(kind, photo=PHOTO)
-    varying, uniform = (fastsr.super_resolve(taken.stored, 1, blur=blur) for blur in ("auto", "uniform"))
+    varying, uniform = (fastsr.super_resolve(taken.stored, 1, blur=blur) for blur in (asked, "uniform"))
     assert uniform.field is None
     assert taken.gain(varying.image) > max(taken.gain(uniform.image), 0.5) + 0.3
     np.testing.assert_array_equal(varying.kernel, varying.field.at(249.5, 370))
     np.testing.assert_array_equal(fastsr.reconstruct(taken.stored, varying.field, 1), varying.image)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tilted_plane_of_focus_belongs_to_the_scene():
+    taken = shot("depth", photo=PHOTO)
+    result = fastsr.super_resolve(taken.stored, 1)
+    assert result.field is None
+    assert taken.gain(result.image) > -0.1
+
+
+def test_the_moments_of_a_roll_are_found_though_part_of_the_scene_is_soft():
+    def true(place):
+        path = np.array([4 + 7 * place[1], 9 - 7 * place[0]])
+        return np.outer(path, path) / 12 + 0.4 * np.eye(2)
+
+    places, weights = np.array([(y, x) for y in np.linspace(-1, 1, 5) for x in np.linspace(-1, 1, 6)]), np.ones(30)
+    softness = np.where(places[:, 1] > 0, 6.0, 0.0)[:, None, None] * np.eye(2)
+    moments = np.array(list(map(true, places))) + softness
+    model = fit_camera(moments, places, weights)
+    np.testing.assert_allclose(model(np.array([0.3, 0.8])), true([0.3, 0.8]), atol=0.3)
+    assert explained(moments, places, weights, model) > 1
+    still = softness + 0.4 * np.eye(2)
+    assert explained(still, places, weights, fit_camera(still, places, weights)) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_plain_shake_that_one_kernel_undoes_gets_no_field():

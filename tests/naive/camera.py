@@ -80,6 +80,28 @@ def page(seed=0):
     return np.asarray(sheet.reduce(2)) / 255
 
 
+def shrunk(truth, seed=0):
+    """As software halves an image for the web."""
+    picture, file = Image.fromarray(np.rint(255 * truth).astype(np.uint8)), io.BytesIO()
+    method = (Image.Resampling.LANCZOS, Image.Resampling.BICUBIC, Image.Resampling.BOX)[seed % 3]
+    picture.resize((picture.width // 2, picture.height // 2), method).save(file, "JPEG", quality=88)
+    return Shot(np.asarray(Image.open(file)), truth, 2)
+
+
+def soft_ground(photo):
+    """A sharp subject in the middle of a ground that is out of focus. That softness is part of the scene."""
+    rows, cols = photo.shape[:2]
+    subject = np.hypot(*np.ogrid[-rows // 2 : rows // 2, -cols // 2 : cols // 2]) < rows / 4
+    return np.where(subject.T, photo.T, blurred(photo, disc(5)).clip(0).T).T
+
+
+def resting(seed=0):
+    """A shake of 45 pixels that spends a third of its time at one end."""
+    path = 45 * (np.linspace(0, 1, 200) + 0.2j * np.sin(np.linspace(0, 2 + seed % 3, 200))) * np.exp(1j * seed)
+    path = np.r_[np.zeros(100), path]
+    return traced(path - path.mean())
+
+
 def night(photo, seed=0):
     scene = 0.7 * photo
     for y, x in np.random.default_rng(seed).integers(30, np.array(photo.shape[:2]) - 30, (25, 2)):
@@ -107,6 +129,10 @@ SHOTS = {
     "text": lambda photo, seed: shoot(page(seed), lambda light: blurred(light, shake(25, seed)), seed=seed),
     "still": lambda photo, seed: shoot(photo, seed=seed),
     "sharpened": lambda photo, seed: shoot(photo, scale=2, sharpening=1.0, seed=seed),
+    "resting": lambda photo, seed: shoot(photo, lambda light: blurred(light, resting(seed)), seed=seed),
+    "web": shrunk,
+    "print": lambda photo, seed: shrunk(page(seed), seed),
+    "soft ground": lambda photo, seed: shoot(soft_ground(photo), seed=seed),
     "lens": lambda photo, seed: shoot(photo, lambda light: varyingly(light, _lens), seed=seed),
     "roll": lambda photo, seed: shoot(photo, lambda light: varyingly(light, _roll), seed=seed),
     "depth": lambda photo, seed: shoot(

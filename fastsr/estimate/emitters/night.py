@@ -12,7 +12,6 @@ from fastsr.estimate.emitters.highlights import CHECKED_SIDE, LEAST_LAMP, MOST_M
 from fastsr.estimate.emitters.streaks import MOST_COST, better_streak, streaked_share
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.scene import Scene
-from fastsr.estimate.robust.search import SLIGHT
 from fastsr.estimate.shaping import regridded
 from fastsr.imaging.degradation import LEAST_CONFIDENCE
 from fastsr.imaging.tone import CLIPPED, Tone, to_light
@@ -21,6 +20,7 @@ DARK, LIGHTS = 0.27, 3  # the median of a night photo is under this, and its lig
 LEAST_CLIPPED = 0.02  # of a crop; the solvers for photos mend a few clipped lights where they lie, which is quicker
 PAPER = 0.75  # a crop whose median is brighter shows a page or a sky, and needs no search for lamps
 SURE_LAMP = 1.5 * LEAST_LAMP  # a sunlit wall or a glint can come out at that
+UNBLURRED = 3.6  # input pixels; the length of a kernel that says the photo is sharp
 MOST_STREAKED = 0.9  # of the highlights; with more in streaks, a photo is not believed to be sharp
 
 
@@ -69,7 +69,7 @@ class Lamps:
 
     def contradict(self) -> bool:
         """Whether they are streaked, though no blur was found; or are bright, and not explained by what was."""
-        if self.found.length < SLIGHT:
+        if self.found.length < UNBLURRED:
             return streaked_share(self._lit) > MOST_STREAKED
         return self._explanation.misfit > MOST_MISFIT and self._explanation.peak > LEAST_LAMP
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -11,18 +13,22 @@ from fastsr.estimate.crop import Crop
 from fastsr.estimate.robust.blend import MIRRORS, Candidates, ask, blend, fit_candidates
 from fastsr.estimate.robust.level import Prior, RobustLevel, examine_levels
 from fastsr.estimate.robust.pyramid import Stage
-from fastsr.estimate.shaping import recentred, regridded, width
+from fastsr.estimate.shaping import centred, recentred, regridded, width
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.tone import Tone
 from fastsr.networks import Network
 from fastsr_kernels.runtime import parallel_map
+
+CURVE_LOSS = 1.0  # dB; no camera's curve is quite sRGB, and the shadows ring for it
+MOST_LOSS = 2.0  # dB; the score has learned of no more
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis(Degradation):
     """A degradation that the search is still working on, and the prior that it was found by.
 
-    It lies on any level's grid, so its `scale` may be under 1. Its `loss` is the blending network's guess.
+    It lies on any level's grid, so its `scale` may be under 1. Its `loss` is the blending network's guess, if it
+    was `fitted` to the image.
     """
 
     blur: np.ndarray
@@ -30,21 +36,28 @@ class Hypothesis(Degradation):
     _: KW_ONLY
     tone: Tone = "linear"
     prior: Prior = "edges"
+    fitted: bool = False
 
     def __post_init__(self) -> None:
         """It is no user's argument, so nothing is checked."""
 
-    @property
+    @functools.cached_property
     def length(self) -> float:
         """The width of the blur, in input pixels."""
         return width(self.kernel, 0.04) / self.scale
 
+    @property
+    def distrust(self) -> float:
+        """The loss that a solver is told of, in dB."""
+        return min(self.loss, MOST_LOSS) + CURVE_LOSS * (self.tone == "srgb")
+
     def kernel_at(self, scale: float) -> np.ndarray:
-        """The kernel on another grid, with no more taps than it needs."""
+        """The kernel on another grid, centred, with no more taps than it needs."""
         ratio = scale / self.scale
         if self.kernel.size == 1:
             return self.kernel
-        return regridded(self.kernel, ratio, int((width(self.kernel, 1e-3) + 2) * ratio + 2) | 1)
+        side = max(math.ceil((width(self.kernel, 1e-3) + 2) * ratio) | 1, 3)  # a single tap could not be refined
+        return centred(regridded(self.kernel, ratio, side), side)
 
 
 def refine(
@@ -70,6 +83,6 @@ def refine(
         if done and stage.depth == 0:  # the final kernel is worth all four views
             moved, loss = blend(given, answers + ask(network, given, MIRRORS[2:]))
         kernel = recentred(moved)
-        yield replace(start, blur=kernel, scale=stage.zoom, loss=loss), given
+        yield replace(start, blur=kernel, scale=stage.zoom, loss=loss, fitted=True), given
         if done:
             return

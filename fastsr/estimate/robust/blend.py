@@ -18,7 +18,7 @@ from fastsr_kernels.taps import descend_nonnegative
 
 PRIOR = np.array([[0, -12, 0], [-12, 63, -12], [0, -12, 0]], np.float32) / 1000  # prices roughness and the ℓ2 norm
 CANDIDATES = 4  # the first maps: the last kernel, and one solution for each set of edges
-STATE = 25
+STATE = 26
 Mirror = Callable[[np.ndarray], np.ndarray]
 MIRRORS: list[Mirror] = [  # each is its own inverse
     lambda maps: maps,
@@ -72,6 +72,7 @@ def fit_candidates(evidence: Evidence, kernel: np.ndarray, stage: Stage, step: i
             (np.log(np.minimum(energies, 1e5)) - 7.5) / 2,
             np.tanh(4 * np.log(masses[1:])),
             np.log(gaps) + 1.3,
+            [max(math.log(side / 31), 0)],
         ]
     )
     return Candidates(np.ascontiguousarray(maps.transpose(1, 2, 0), np.float32), state.astype(np.float32))

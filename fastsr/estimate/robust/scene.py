@@ -12,6 +12,7 @@ from fastsr.imaging.tone import Tone
 from fastsr.pixels.noise import Statistics
 
 ROOM = 7  # a crop is at least this many times as wide as the kernel's array, if the image allows
+LEAST_PART = 96  # input pixels
 LONGEST_SIDE = 560  # on a level; a longer side is halved, for the sake of the cache and of other threads
 
 
@@ -27,6 +28,12 @@ class Scene:
     @functools.cached_property
     def wide(self) -> Window:
         return self.widen()
+
+    @functools.cached_property
+    def sharpest(self) -> Window:
+        """The part with the most fine detail, half a probe wide."""
+        probe = max(self.probes, key=lambda each: float(each.detail.sum()))
+        return probe.part(probe.most_detailed([max(side // 2, min(side, LEAST_PART)) for side in probe.shape]))
 
     def near(self, tone: Tone) -> list[Crop]:
         return [probe.crop(tone) for probe in self.probes]

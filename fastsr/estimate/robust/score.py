@@ -7,7 +7,6 @@ The network learned to tell from that what the default solver would gain, on the
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,21 +22,29 @@ from fastsr_kernels.runtime import parallel_map
 from fastsr_kernels.simd import LANES
 
 JUDGED_PROBES = 2
+# The network learned on these grids alone, and sees no further than this many pixels of them.
+COARSEST_ZOOM, JUDGED_LENGTH = 0.25, 40
+HARM = 1.0  # dB; what a spoilt picture costs beyond its loss, since nobody could use it
+REGRET_SHARE = 0.25  # of the merit; a soft result looks clean, so its regret is easily missed
 USUAL_OVERSHOOT = 0.08  # typical gradients
 
 
 @dataclass(frozen=True)
 class Score:
-    """The dB that the result gains on a resize, those that it lacks of the best, and the chance that it is good."""
+    """The dB that the result gains on a resize, and those that it lacks of the best.
+
+    `confidence` is the chance that it is good, and `risk` that it is clearly worse than the resize.
+    """
 
     gain: float
     regret: float
     confidence: float
+    risk: float
 
     @property
     def merit(self) -> float:
-        """Among hypotheses, the two figures differ by a constant. Their mean is the surer guide."""
-        return (self.gain - self.regret) / 2
+        """Among hypotheses, gain and regret differ by a constant. Both are guesses, and the gain is the surer."""
+        return self.gain - REGRET_SHARE * (self.gain + self.regret) - HARM * self.risk
 
 
 def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
@@ -65,8 +72,12 @@ def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
         values = (matrix * (np.maximum(values, 0) if index else values)).sum(1) + bias
     # A grid of squares is also a grid of dots blurred by a square, and the network often believes in the dots. They lie
     # far outside the input's range. Stars and print overshoot too, and rightly, but they don't repeat.
-    gain, regret, odds = (values + np.mean(excesses) * np.array([-4, 4, -12])).tolist()
-    return Score(3 * gain, max(3 * regret, 0), 1 / (1 + math.exp(-min(max(odds, -30), 30))))
+    values += np.mean(excesses) * np.array([-4, 4, -12, 12])
+    (gain, regret), (confidence, risk) = (
+        (3 * values[:2]).tolist(),
+        (1 / (1 + np.exp(-values[2:].clip(-30, 30)))).tolist(),
+    )
+    return Score(gain, max(regret, 0), confidence, risk)
 
 
 @functools.cache

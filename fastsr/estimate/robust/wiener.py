@@ -41,21 +41,28 @@ class Restoration:
     overshoot: float
 
 
-def middle(shape: tuple[int, ...], step: int) -> Box:
-    """The part of a plane that is judged. Its sides are even."""
-    share = min(1, math.sqrt(JUDGED_PIXELS / (shape[0] * shape[1])) / step)
-    rows, cols = (slice(start := round(side * (1 - share) / 2), start + int(side * share) // 2 * 2) for side in shape)
+def judged_box(window: Window, zoom: float) -> Box:
+    """The part of a window that is judged, once it is shrunk to this zoom. Its sides are even."""
+    shrink = min(zoom, 1)
+    shape = window.crop("linear").at(shrink).shape
+    share = min(1, math.sqrt(JUDGED_PIXELS / (shape[0] * shape[1])) / max(zoom, 1))
+    spans = window.most_detailed([int(side * share) for side in window.shape])
+    lengths = [int(side * share) // 2 * 2 for side in shape]
+    rows, cols = (
+        slice(start := min(int(span.start * shrink), side - length), start + length)
+        for span, side, length in zip(spans, shape, lengths, strict=True)
+    )
     return rows, cols
 
 
 def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoom: float) -> Restoration:
     """Deconvolve a window on the grid of this zoom, which is 2 or at most 1."""
     step, shrink, crop = int(max(zoom, 1)), min(zoom, 1), window.crop(found.tone)
-    box = middle(crop.at(shrink).shape, step)
+    box = judged_box(window, zoom)
     small = np.ascontiguousarray(crop.at(shrink)[box])
     contrast = max(noise.contrast([to_values(small, found.tone)]), 1e-4)
     level = max(statistics.noise * shrink, MODELLING_ERROR * (zoom < 1), 1e-5)
-    judged = replace(found, blur=found.kernel_at(zoom), scale=step, noise=level, loss=min(found.loss, 2))
+    judged = replace(found, blur=found.kernel_at(zoom), scale=step, noise=level, loss=found.distrust)
     problem = Problem.of(judged, contrast, statistics.blocks * (zoom >= 1))
     kernel, sharpness = problem.kernel, problem.sharpness
 
@@ -71,6 +78,8 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
         solve(fft.spectrum, observed)
         wiener = fft.inverse()[: step * small.shape[0], : step * small.shape[1]].copy()
 
+    plain = resize(small, step)
+    wiener = wiener if found.share else plain
     rim = max(3, min(len(kernel) // 6, min(wiener.shape) // 12))
     weight = np.zeros((wiener.shape[0] // 2, wiener.shape[1] // 2), np.float32)
     weight[rim:-rim, rim:-rim] = 1
@@ -92,7 +101,7 @@ def restore(window: Window, statistics: noise.Statistics, found: Hypothesis, zoo
         max(math.log(small.size / 40_000), -2),
     ]
     state = np.concatenate([problem.facts(), facts, _cepstral_facts(small, solve, shape)], dtype=np.float32)
-    view = CellView(wiener, resize(small, step), 1.0, step, problem.light)
+    view = CellView(wiener, plain, 1.0, step, problem.light)
     return Restoration(view, math.sqrt(contrast * sharpness), state, weight, problem, small, overshoot)
 
 

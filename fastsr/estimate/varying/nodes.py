@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import logging
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fastsr.estimate.crop import Window
 from fastsr.estimate.evidence import lack
 from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.estimator import RINGING_SHARE, Estimator
+from fastsr.estimate.robust.pool import CHEAP, DEAR, Pool
+from fastsr.estimate.robust.proposers import IN_FOCUS
 from fastsr.estimate.robust.scene import Scene
-from fastsr.estimate.robust.score import Score, score
-from fastsr.estimate.robust.search import Search
+from fastsr.estimate.robust.score import JUDGED_LENGTH, Score, score
 from fastsr.estimate.varying.borrowing import Borrowing
+from fastsr.estimate.varying.moments import Fit, fit_any, fit_camera
 from fastsr.imaging.field import node_places
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.tone import Tone
 from fastsr.pixels.noise import contrast
 from fastsr_kernels.runtime import parallel_map
 
-# Sides of windows and steps between them, in pixels at scale 1. A finer grid takes fewer of the input's.
-TEST_SIDE, SAMPLE_SIDE, CHECK_SIDE = 128, 192, 160
-SAMPLE_STEP, NODE_STEP = 155, 140
-# In dB of the score.
-LEAST_REGRET = 1.1  # of one kernel, before a field is looked for
-AMPLE_GAIN = 3.0  # on a blur that varies, one kernel gains less than this, or less than it leaves
-LEAST_ADVANTAGE = 0.15  # of the field, before it is used
-SURE_GAIN = 0.7  # under this, a node tries less blur too
-LONGEST_BLUR = 24  # input pixels; the windows are too small to do a longer one justice
-MOST_SAMPLES = 48
+TEST_SIDE, SAMPLE_SIDE = 128, 192  # of the windows that a kernel is scored in, and fitted in; when enlarging, less
+TESTS, SAMPLES, NODES = 9, 35, 96  # about the most of each
+NODE_STEP = 140  # the least, in pixels of the finest grid
+LEAST_EXPLAINED = 0.12  # nats; photos with soft grounds and no other blur give up to about 0.08
+
+Sample = tuple[np.ndarray, Scene]  # the centre of a window's edges, and the window
 log = logging.getLogger(__name__)
 
 
@@ -46,104 +48,110 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Rows of hypotheses, each with its score, from corner to corner; and the chance that the result is good."""
+    """Rows of hypotheses, from corner to corner; and the chance that the result is good."""
 
-    nodes: list[list[tuple[Hypothesis, Score]]]
+    nodes: list[list[Hypothesis]]
     confidence: float
 
 
 @dataclass(frozen=True, eq=False)
 class FieldSearch:
-    """`uniform` is what `search` found for the whole frame, and `verdict` is its score."""
+    """`uniform` is what the search found for the whole frame."""
 
     frame: Frame
-    search: Search
+    estimator: Estimator
     uniform: Hypothesis
-    verdict: Score
 
     def run(self, *, insist: bool) -> Field | None:
-        """The field, if it is clearly better than one kernel, or if the caller insists and the frame has room."""
+        """The field of a lens or a shake, if it is better than one kernel. If the caller insists, any smooth field."""
         if (
-            math.prod(self.frame.shape) < (3 - 2 * insist) * (SAMPLE_SIDE / self.search.finest**0.7) ** 2
+            math.prod(self.frame.shape) < (1 if insist else 3) * self._side(SAMPLE_SIDE) ** 2
             or min(self.frame.shape) < 48
         ):
             return None
-        if (self.uniform.length > LONGEST_BLUR or self.uniform.sharpening) and not insist:
+        if self.uniform.length > JUDGED_LENGTH and not insist:  # the windows are too small to do it justice
             return None
-        tests = self._scenes(self._spread(9, SAMPLE_STEP), TEST_SIDE)
+        tests = self._scenes(self._spread(TESTS), TEST_SIDE)
         if len(tests) < 3:
             return None
+        before = self._tested(tests, lambda place: self.uniform)
+        log.debug("across the frame, one kernel: %s", before)
+        # Even a sharp photo gains from being enlarged, so there only the regret speaks of blur.
+        is_blurred = before.regret > DEAR if self.estimator.finest > 1 else before.gain + before.regret >= CHEAP
+        if not (is_blurred or insist):
+            return None
+        samples = self._scenes(self._spread(SAMPLES), SAMPLE_SIDE) or tests
+        fit_sample = functools.cache(self._fitted)
+        # Most blurs are uniform, and a few samples are enough to show that.
+        for chosen in ([] if insist else [_scattered(samples)]) + [samples]:
+            found, scores = zip(*parallel_map(fit_sample, [scene for _, scene in chosen]), strict=True)
+            borrowing, like = self._borrowing(chosen, found, scores, fit_any if insist else fit_camera)
+            log.debug("a smooth model explains %.2f", borrowing.explained)
+            if borrowing.explained < LEAST_EXPLAINED and not insist:
+                return None
+
+        def at(place: np.ndarray, tone: Tone) -> Hypothesis:
+            return replace(like, blur=borrowing.at(self._relative(place)), tone=tone)
+
+        verdicts = {tone: self._tested(tests, partial(at, tone=tone)) for tone in (like.tone, self.uniform.tone)}
+        tone, after = max(verdicts.items(), key=lambda item: item[1].merit)
+        log.debug("the field: %s", after)
+        if after.merit <= before.merit and not insist:
+            return None
+
+        def node(place: tuple[float, ...]) -> Hypothesis:
+            found = at(np.array(place), tone)
+            return self._checked(self._scene(self._box(place, SAMPLE_SIDE)), found) if insist else found
+
+        counts = [count + 1 for count in self._counts(NODES)]
+        nodes = parallel_map(node, list(itertools.product(*map(node_places, self.frame.shape, counts))))
+        return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], after.confidence)
+
+    def _tested(self, tests: Sequence[Sample], at: Callable[[np.ndarray], Hypothesis]) -> Score:
+        """The mean score of the hypotheses at these places. Windows with strong edges count most."""
+        scores = parallel_map(lambda test: self._score(test[1], at(test[0])), tests)
         weights = np.array([contrast([scene.wide.values]) for _, scene in tests]) + 1e-9
-        before = parallel_map(lambda test: self._score(test[1], self.uniform), tests)
-        gain, regret = np.average([(each.gain, each.regret) for each in before], 0, weights)
-        log.debug("across the frame, one kernel gains %.2f dB with a regret of %.2f", gain, regret)
-        # The probes are larger than these windows, and so surer. They temper the figure either way.
-        regret = min(max(regret, self.verdict.regret - 0.5), (regret + self.verdict.regret) / 2 + 0.1 * regret**2)
-        explained = regret < LEAST_REGRET * self.search.finest**0.5 + 0.3 * max(gain, 0)
-        if (explained or gain > max(AMPLE_GAIN, regret)) and not insist:
-            return None
-        side = SAMPLE_SIDE * (4 / 3 if min(self.frame.shape) > 1500 else 1)
-        smooth = self._sampled(self._scenes(self._spread(MOST_SAMPLES, SAMPLE_STEP), side) or tests)
-        after = parallel_map(lambda test: self._checked(test[1], smooth(test[0]))[1], tests)
-        advantage = np.average([new.gain - old.gain for new, old in zip(after, before, strict=True)], weights=weights)
-        advantage -= max(self.verdict.gain - 0.7 - gain, 0)
-        log.debug("a field gains %.2f dB more", advantage)
-        if advantage < LEAST_ADVANTAGE * self.search.finest**2 and not insist:
-            return None
-        counts = [count + 1 for count in self._counts(2 * MOST_SAMPLES, NODE_STEP)]
-        places = list(itertools.product(*map(node_places, self.frame.shape, counts)))
-        side = min(max(CHECK_SIDE, max(self.frame.shape) // max(counts)), 256)
-        nodes = parallel_map(lambda at: self._checked(self._scene(self._box(at, side)), smooth(np.array(at))), places)
-        chance = float(np.average([each.confidence for each in after], weights=weights))
-        if np.average([each.gain for each in after], weights=weights) < 2 * SURE_GAIN:
-            chance = min(chance, self.verdict.confidence)  # so slight a gain does not make up for a miss
-        return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], chance)
+        return Score(*np.average(list(map(astuple, scores)), 0, weights).tolist())
 
-    def _sampled(self, samples: list[tuple[np.ndarray, Scene]]) -> Callable[[np.ndarray], Hypothesis]:
-        """Estimate in windows all over the frame, and return what gives the kernel at any place."""
-        tone = self.uniform.tone if self.uniform.length > 6 else self.search.tones[-1]
-        extent = int(min(max(25, 1.5 * self.search.finest * self.uniform.length + 8), 61)) | 1
+    def _fitted(self, scene: Scene) -> tuple[Hypothesis, Score]:
+        """A window's own kernel. It is taken to act on light, since only a camera's blur varies."""
+        found = replace(self.estimator, scene=scene, tones=self.estimator.tones[-1:]).fresh()
+        return found, self._score(scene, found)
 
-        def estimate(sample: tuple[np.ndarray, Scene]) -> tuple[Hypothesis, Score]:
-            found = replace(self.search, scene=sample[1], tones=(tone,)).fresh(extent, 8)
-            return found, self._score(sample[1], found)
-
-        found, scores = zip(*parallel_map(estimate, samples), strict=True)
+    def _borrowing(
+        self, samples: Sequence[Sample], found: Sequence[Hypothesis], scores: Sequence[Score], fit: Fit
+    ) -> tuple[Borrowing, Hypothesis]:
+        """What gives the kernel at any place; and a hypothesis for it."""
         edges = np.array([contrast([scene.wide.values]) for _, scene in samples]) + 1e-9
-        trust = (
-            np.minimum(edges / np.quantile(edges, 0.7), 1) ** 2 / np.array([0.8 + each.regret for each in scores]) ** 2
-        )
-        borrowing = Borrowing(
-            [each.kernel for each in found], self._relative(np.array([at for at, _ in samples])), trust
-        )
+        trust = np.minimum(edges / np.median(edges), 1) ** 2 / np.array([1 + each.regret for each in scores]) ** 2
+        places = self._relative(np.array([at for at, _ in samples]))
+        borrowing = Borrowing([each.kernel for each in found], places, trust, fit)
         loss = float(np.average([each.loss for each in found], weights=trust))
-        return lambda at: Hypothesis(borrowing.at(self._relative(at)), self.search.finest, tone=tone, loss=loss)
+        return borrowing, replace(found[0], loss=RINGING_SHARE * loss)
 
-    def _checked(self, scene: Scene, found: Hypothesis) -> tuple[Hypothesis, Score]:
-        """The hypothesis, or less blur where it might do harm: the smooth field knows nothing of a sharp subject."""
-        tried = [(found, self._score(scene, found))]
-        if tried[0][1].gain < SURE_GAIN:
-            narrower = replace(found, blur=found.kernel_at(0.65 * self.search.finest), scale=self.search.finest)
-            others = narrower, replace(self.search.focused(), tone=found.tone)
-            tried += [(other, self._score(scene, other)) for other in others]
-        return max(tried, key=lambda pair: pair[1].gain)
+    def _checked(self, scene: Scene, found: Hypothesis) -> Hypothesis:
+        """The hypothesis, or less blur where that scores better: such a field knows nothing of a sharp subject."""
+        pool = Pool(partial(score, scene), self.estimator.finest, found)
+        least = self.estimator.gaussian(IN_FOCUS[0]) if self.estimator.finest > 1 else self.estimator.plain()
+        pool.add([replace(found, scale=found.scale * math.sqrt(2)), replace(least, tone=found.tone)])
+        return pool.best
 
     def _score(self, scene: Scene, found: Hypothesis) -> Score:
-        return score(scene, found, self.search.finest)
+        return score(scene, found, self.estimator.finest)
 
-    def _counts(self, most: int, step: float) -> list[int]:
-        """How many cells of at least `step` finest pixels fit down and across, with at most about `most` in all."""
-        step = max(step / self.search.finest, math.sqrt(self.frame.shape[0] * self.frame.shape[1] / most))
+    def _counts(self, most: int) -> list[int]:
+        """How many cells fit down and across, with at most about `most` in all."""
+        step = max(NODE_STEP / self.estimator.finest, math.sqrt(self.frame.shape[0] * self.frame.shape[1] / most))
         return [min(max(round(side / step), 1), most // 2) for side in self.frame.shape]
 
-    def _spread(self, most: int, step: float) -> list[tuple[float, ...]]:
-        spans = zip(self.frame.content, self._counts(most, step), strict=True)
+    def _spread(self, most: int) -> list[tuple[float, ...]]:
+        spans = zip(self.frame.content, self._counts(most), strict=True)
         return list(itertools.product(*(np.linspace(s.start, s.stop, 2 * count + 1)[1::2] for s, count in spans)))
 
-    def _scenes(self, places: list[tuple[float, ...]], side: float) -> list[tuple[np.ndarray, Scene]]:
+    def _scenes(self, places: list[tuple[float, ...]], side: float) -> list[Sample]:
         """The windows about these places that show a blur, each with the centre of its edges."""
 
-        def take(place: tuple[float, ...]) -> tuple[np.ndarray, Scene] | None:
+        def take(place: tuple[float, ...]) -> Sample | None:
             scene = self._scene(box := self._box(place, side))
             if lack([values := scene.wide.values]):
                 return None
@@ -160,8 +168,11 @@ class FieldSearch:
 
         return [taken for taken in parallel_map(take, places) if taken]
 
+    def _side(self, side: float) -> int:
+        return int(side / self.estimator.finest**0.7)
+
     def _box(self, place: tuple[float, ...], side: float) -> Box:
-        lengths = (min(int(side / self.search.finest**0.7), span.stop - span.start) for span in self.frame.content)
+        lengths = (min(self._side(side), span.stop - span.start) for span in self.frame.content)
         rows, cols = (
             slice(start := min(max(round(at - length / 2), span.start), span.stop - length), start + length)
             for at, length, span in zip(place, lengths, self.frame.content, strict=True)
@@ -170,7 +181,15 @@ class FieldSearch:
 
     def _scene(self, box: Box) -> Scene:
         window = self.frame.read(box)
-        return Scene([window], lambda: window, self.search.scene.statistics, window.shape)
+        return Scene([window], lambda: window, self.estimator.scene.statistics, window.shape)
 
     def _relative(self, places: np.ndarray) -> np.ndarray:
         return (2 * places - self.frame.shape) / max(self.frame.shape)
+
+
+def _scattered(samples: Sequence[Sample]) -> list[Sample]:
+    """`TESTS` of the samples, each as far as can be from those before it."""
+    places, chosen = np.array([place for place, _ in samples]), [0]
+    while len(chosen) < min(TESTS, len(samples)):
+        chosen.append(int(np.square(places[:, None] - places[chosen]).sum(2).min(1).argmax()))
+    return [samples[index] for index in chosen]

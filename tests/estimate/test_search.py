@@ -1,0 +1,117 @@
+"""The pool's rule, with a judge whose answers are known; and the proposers that have a formula."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from skimage import data
+
+import fastsr
+from fastsr.estimate import policy
+from fastsr.estimate.robust.alternation import Hypothesis
+from fastsr.estimate.robust.defocus import defocus_disc
+from fastsr.estimate.robust.estimator import Estimator
+from fastsr.estimate.robust.pool import Pool
+from fastsr.estimate.robust.score import Score
+from fastsr.estimate.shaping import covariance, nearest_gaussian
+from naive.camera import disc, shake, shot
+from naive.scenes import gaussian
+
+PLAIN = Hypothesis(np.ones((1, 1), np.float32), 1)
+PHOTO = data.camera() / 255
+
+
+def bell(sigma, **members):
+    return Hypothesis(gaussian(21, (sigma, sigma)).astype(np.float32), 1, **members)
+
+
+def filled(scores):
+    """`scores` gives each hypothesis its gain, confidence and risk."""
+    scores = {PLAIN: (0, 0.9, 0)} | scores
+    pool = Pool(lambda found, zoom: Score(scores[found][0], 5 - scores[found][0], *scores[found][1:]), 1, PLAIN)
+    for found in scores:
+        pool.add([found])
+    return pool
+
+
+def winner(scores):
+    return filled(scores).best
+
+
+def test_the_most_gain_wins_and_a_resize_beats_a_loss():
+    narrow, wide = bell(0.6), bell(2)
+    assert winner({narrow: (1, 0.9, 0), wide: (2, 0.9, 0)}) is wide
+    assert winner({narrow: (2, 0.9, 0), wide: (1, 0.9, 0)}) is narrow
+    assert winner({narrow: (-0.1, 0.9, 0), wide: (-2, 0.9, 0)}) is PLAIN
+
+
+def test_a_small_gain_is_not_worth_a_large_risk():
+    assert winner({bell(0.6): (0.2, 0.6, 0.4)}) is PLAIN
+
+
+def test_only_a_long_kernel_needs_confidence():
+    narrow = bell(0.6)
+    assert winner({narrow: (1, 0.4, 0), bell(3): (2, 0.4, 0)}) is narrow
+
+
+def test_a_pool_is_torn_if_no_blur_wins_over_a_long_kernel_that_is_believed():
+    assert filled({bell(3): (-0.1, 0.8, 0)}).is_torn
+    assert not filled({bell(3): (-0.1, 0.3, 0)}).is_torn
+    assert not filled({bell(3): (1, 0.8, 0)}).is_torn
+    assert not filled({bell(0.6): (-0.1, 0.8, 0)}).is_torn
+
+
+def test_a_kernel_shrunk_to_nothing_keeps_room_to_be_refined():
+    np.testing.assert_allclose(bell(0.6).kernel_at(0.05), np.pad([[1.0]], 1), atol=0.02)
+
+
+def test_a_single_tap_is_no_blur_whatever_it_came_with():
+    estimator = Estimator(None, 1, 50, ("linear", "srgb"), 4)
+    point, spot = (estimator.finished(bell(sigma, tone="srgb", loss=2.0)) for sigma in (0.2, 0.6))
+    assert (point.kernel.size, point.tone, point.loss) == (1, "linear", estimator.plain().loss)
+    assert (spot.kernel.size, spot.tone, spot.loss) == (21 * 21, "srgb", 2.0)
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("shake", 1), ("sharpened", 2), ("web", 2)])
+def test_what_is_returned_is_what_was_scored(monkeypatch, kind, scale):
+    scored, score = [], policy.score
+
+    def recorded(scene, found, zoom):
+        scored.append((found, score(scene, found, zoom)))
+        return scored[-1][1]
+
+    monkeypatch.setattr(policy, "score", recorded)
+    result = fastsr.super_resolve(shot(kind).stored, scale, blur="uniform").degradation
+    (found,) = {found for found, verdict in scored if verdict.confidence == result.confidence}
+    kernel = found.kernel_at(scale)
+    np.testing.assert_allclose(np.pad(kernel, (len(result.kernel) - len(kernel)) // 2), result.kernel, atol=1e-3)
+    assert (result.tone, result.loss, result.share) == (found.tone, found.distrust, found.share)
+
+
+def test_bright_streaks_do_not_pass_for_a_sharp_photo():
+    taken = shot("night", 2, data.chelsea()[:, :450] / 255)
+    assert taken.gain(fastsr.super_resolve(taken.stored, 1).image) > 5
+
+
+def through(kernel):
+    blurred = signal.fftconvolve(PHOTO, kernel, "valid")
+    return (blurred + np.random.default_rng(0).normal(0, 1 / 255, blurred.shape)).astype(np.float32)
+
+
+@pytest.mark.parametrize("radius", [3, 4.5, 7])
+def test_the_rings_give_a_discs_radius(radius):
+    found = defocus_disc([through(disc(radius))])
+    assert np.sqrt(1 / found.max() / np.pi) == pytest.approx(radius, rel=0.04)
+
+
+@pytest.mark.parametrize("kernel", [np.ones((1, 1)), gaussian(19, (2.5, 2.5)), shake(15, 1)])
+def test_other_blurs_have_no_rings(kernel):
+    assert defocus_disc([through(kernel)]) is None
+
+
+def test_the_nearest_gaussian_ignores_a_faint_tail():
+    true = gaussian(25, (2.6, 1.3), 0.6)
+    tailed = true.copy()
+    tailed[12, 18:] += 0.01
+    tailed /= tailed.sum()
+    assert np.abs(covariance(tailed) - covariance(true)).max() > 3
+    np.testing.assert_allclose(covariance(nearest_gaussian(tailed)), covariance(true), atol=0.2)
