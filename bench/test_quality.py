@@ -59,10 +59,14 @@ def test_quality(benchmark, ratio):
     ratio("quality: worst blind case, dB over bicubic", scores[..., 0].min(), ">= -0.5")
 
 
+def six_shots(kind):
+    colour = data.camera(), data.chelsea()[:, :450], data.stereo_motorcycle()[0][:, :740]
+    return [shot(kind, seed, photo / 255) for seed, photo in enumerate(2 * colour, 1)]
+
+
 @pytest.mark.parametrize("kind", SHOTS)
 def test_through_a_camera(benchmark, ratio, kind):
-    colour = data.camera(), data.chelsea()[:, :450], data.stereo_motorcycle()[0][:, :740]
-    shots = [shot(kind, seed, photo / 255) for seed, photo in enumerate(2 * colour, 1)]
+    shots = six_shots(kind)
     with warnings.catch_warnings(action="ignore", category=fastsr.FastsrWarning):
         results = benchmark.pedantic(
             lambda: [fastsr.super_resolve(each.stored, each.scale) for each in shots], rounds=1
