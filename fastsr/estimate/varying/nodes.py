@@ -76,9 +76,7 @@ class FieldSearch:
             return None
         before = self._tested(tests, lambda place: self.uniform)
         log.debug("across the frame, one kernel: %s", before)
-        # Even a sharp photo gains from being enlarged, so there only the regret speaks of blur.
-        is_blurred = before.regret > DEAR if self.estimator.finest > 1 else before.gain + before.regret >= CHEAP
-        if not (is_blurred or insist):
+        if not (self._leaves_blur(before) or insist):
             return None
         samples = self._scenes(self._spread(SAMPLES), SAMPLE_SIDE) or tests
         fit_sample = functools.cache(self._fitted)
@@ -106,6 +104,13 @@ class FieldSearch:
         counts = [count + 1 for count in self._counts(NODES)]
         nodes = parallel_map(node, list(itertools.product(*map(node_places, self.frame.shape, counts))))
         return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], after.confidence)
+
+    def _leaves_blur(self, uniform: Score) -> bool:
+        """Whether one kernel, with this score across the frame, leaves enough for a field to gain."""
+        if self.estimator.finest > 1:  # even a sharp photo gains from being enlarged, so only the regret speaks
+            return uniform.regret > DEAR
+        # A field's kernels come from small windows, so they lose part of what one kernel gains.
+        return uniform.regret > max(CHEAP - uniform.gain, CHEAP / 2, uniform.gain / 4)
 
     def _tested(self, tests: Sequence[Sample], at: Callable[[np.ndarray], Hypothesis]) -> Score:
         """The mean score of the hypotheses at these places. Windows with strong edges count most."""
