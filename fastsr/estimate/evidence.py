@@ -1,4 +1,4 @@
-"""Whether an image can say anything about its blur."""
+"""Whether an image can say anything about its blur, and whether its luma can speak for its colours."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsr.imaging.geometry import smooth
-from fastsr.pixels.noise import white_noise
-from fastsr.pixels.planes import filled
+from fastsr.pixels.noise import contrast, white_noise
+from fastsr.pixels.planes import filled, luma
 
 SMALLEST_SIDE, FEWEST_PIXELS = 16, 600
 BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 NOISE_GAIN = float(np.square(np.convolve(BINOMIAL, [1, 0, -1])).sum() * np.square(BINOMIAL).sum())
+LEAST_AGREEMENT = 0.8  # the luma's contrast over the colours' own: 1 if their edges coincide, and 0.67 if none do
 
 
 def lack(planes: Sequence[np.ndarray]) -> str:
@@ -31,6 +32,17 @@ def lack(planes: Sequence[np.ndarray]) -> str:
     if weaker - 1.3 * noise < 0.01 * stronger:
         return "its edges all run one way"
     return ""
+
+
+def is_fringed(channels: Sequence[np.ndarray], noise: float) -> bool:
+    """Whether the edges of red, green and blue lie apart. Their luma then looks blurred, though no colour is.
+
+    Each colour has its own noise too, so the edges must stand well above the luma's `noise`.
+    """
+    if len(channels) != 3:
+        return False
+    apart = luma([np.array(contrast([channel])) for channel in channels])
+    return bool(2 * noise < contrast([luma(channels)]) < LEAST_AGREEMENT * apart)
 
 
 def _slopes(plane: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastsr.errors import warn
 from fastsr.estimate.crop import Window, fine_detail
+from fastsr.estimate.evidence import is_fringed
 from fastsr.estimate.policy import crop_count, crop_side, estimate, guide_maker
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.varying.nodes import Frame
@@ -30,6 +31,7 @@ from fastsr.pixels.raster import Layout, Raster
 from fastsr.progress import Progress, report
 
 WIDE_SIDE = 1024  # of the window in which a long shake is looked for
+GREEN = slice(1, 2)
 log = logging.getLogger(__name__)
 
 
@@ -141,13 +143,14 @@ def _degradations(
             report(progress, "kernel", 100 * index + 100 * done // total, 100 * len(groups))
 
         def window(planes: list[np.ndarray]) -> Window:
-            channels = sample.estimated_from(planes, group)
+            channels = sample.estimated_from(planes, group)[GREEN if fringed else slice(None)]
             return Window(list(map(without_spikes, channels)), sample.levels[group.start].white, enlarge)
 
         group, wide = groups[index], _wide(region or sample.content, region or sample.probes[0].box)
         chosen = [sample.read(region)] if region else _crops(sample, group, crop_count(options, priors[index]))
+        fringed = is_fringed(sample.estimated_from(chosen[0], group), statistics[index].noise)
         probes = list(map(window, chosen))
-        if not (region or averaged):
+        if not (region or averaged or fringed):
             measured = statistics[index]
         else:
             measured = sample.statistics(group, options, [probe.values for probe in probes])

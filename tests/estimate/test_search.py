@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 from skimage import data
 
 import fastsr
 from fastsr.estimate import policy
+from fastsr.estimate.evidence import is_fringed
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
@@ -115,3 +116,20 @@ def test_the_nearest_gaussian_ignores_a_faint_tail():
     tailed /= tailed.sum()
     assert np.abs(covariance(tailed) - covariance(true)).max() > 3
     np.testing.assert_allclose(covariance(nearest_gaussian(tailed)), covariance(true), atol=0.2)
+
+
+def test_colours_whose_edges_lie_apart_are_not_taken_for_a_blur():
+    """Each colour is the same bars, moved. Their luma is those bars under a kernel of three taps."""
+    y, x = np.mgrid[:96, :128]
+    bars = [
+        60.0 + 70 * ((x + y // 2 + 4 * c) % 24 < 7) + 80 * (np.hypot(y - 30 - 3 * c, x - 40) < 12) for c in range(3)
+    ]
+    small = ndimage.gaussian_filter(np.dstack(bars), (0.8, 0.8, 0)).round().astype(np.uint8)
+    assert is_fringed(list(small.transpose(2, 0, 1).astype(np.float32)), 0.3)
+    assert np.linalg.eigvalsh(covariance(fastsr.estimate_kernel(small, 2))).max() < (2 * 1.2) ** 2
+
+
+def test_neither_a_photo_nor_the_noise_of_its_colours_is_a_fringe():
+    assert not is_fringed(list(data.astronaut().transpose(2, 0, 1).astype(np.float32)), 1.0)
+    noise = np.random.default_rng(0).normal(100, 3, (3, 64, 64)).astype(np.float32)
+    assert not is_fringed(list(noise), 3 * 0.67)
