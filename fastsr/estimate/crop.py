@@ -94,12 +94,14 @@ class Window:
         return self._crops[tone]
 
     @cached_property
-    def detail(self) -> np.ndarray:
-        return fine_detail(self.values)
+    def detail(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fine detail in each row, and in each column."""
+        energy = fine_detail(self.values)
+        return energy.sum(1), energy.sum(0)
 
     def most_detailed(self, shape: Sequence[int]) -> Box:
         """The box of this shape whose rows, and whose columns, hold the most fine detail."""
-        sums = (np.convolve(self.detail.sum(1 - axis), np.ones(side), "valid") for axis, side in enumerate(shape))
+        sums = (np.convolve(lines, np.ones(side), "valid") for lines, side in zip(self.detail, shape, strict=True))
         rows, cols = (slice(at := int(each.argmax()), at + side) for each, side in zip(sums, shape, strict=True))
         return rows, cols
 

@@ -15,6 +15,11 @@ def gaussian(sigma: float, side: int) -> np.ndarray:
     return normalised(np.outer(profile, profile))
 
 
+def disc(radius: float, side: int) -> np.ndarray:
+    """The kernel of a defocus through a round iris."""
+    return normalised((radius + 0.5 - np.hypot(tap_offsets(side), tap_offsets(side)[:, None])).clip(0, 1))
+
+
 def normalised(kernel: np.ndarray) -> np.ndarray:
     """`kernel` without its negative taps, scaled to unit sum."""
     kernel = np.maximum(kernel, 0)

@@ -8,6 +8,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import fft, ndimage, signal, special
 
+from fastsr.estimate.shaping import disc
+
 Rng = np.random.Generator
 SIDE = 768  # scenes are drawn this large and shrunk, so that their edges are as a camera would sample them
 
@@ -41,9 +43,8 @@ def draw_scene(rng: Rng, photos: Sequence[np.ndarray]) -> np.ndarray:
 def with_soft_ground(rng: Rng, picture: np.ndarray) -> np.ndarray:
     """The picture with a shallow depth of field: a subject or a band of it stays sharp, and the rest is defocused."""
     radius, side = between(rng, 1.5, 10), len(picture)
-    disc = (radius + 0.5 - np.hypot(*(np.indices((23, 23)) - 11))).clip(0, 1)
     light = np.pad(picture.clip(0) ** 2, 11, "symmetric")
-    soft = np.sqrt(signal.fftconvolve(light, disc / disc.sum(), "valid").clip(0))
+    soft = np.sqrt(signal.fftconvolve(light, disc(radius, 23), "valid").clip(0))
     if rng.random() < 0.25:
         distance = np.abs(np.linspace(-1, 1, side) - rng.uniform(-0.7, 0.7))[:, None] / between(rng, 0.15, 0.5)
         sharp = (2 - distance).clip(0, 1)

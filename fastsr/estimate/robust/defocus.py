@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastsr.imaging.geometry import tap_offsets
+from fastsr.estimate.shaping import disc
 from fastsr.pixels.spectrum import periodogram, radius
 
 RADII = np.geomspace(2.5, 24, 230)  # input pixels, a hundredth apart
@@ -24,9 +24,7 @@ def defocus_disc(planes: Sequence[np.ndarray]) -> np.ndarray | None:
     if depths.max() < LEAST_DEPTH:
         return None
     size = RADII[depths.argmax()]
-    offsets = tap_offsets(2 * int(size) + 5)
-    kernel = (size + 0.5 - np.hypot(offsets, offsets[:, None])).clip(0, 1)
-    return (kernel / kernel.sum()).astype(np.float32)
+    return disc(size, 2 * int(size) + 5)
 
 
 @functools.lru_cache(maxsize=4)

@@ -32,7 +32,7 @@ class Scene:
     @functools.cached_property
     def sharpest(self) -> Window:
         """The part with the most fine detail, half a probe wide."""
-        probe = max(self.probes, key=lambda each: float(each.detail.sum()))
+        probe = max(self.probes, key=lambda each: float(each.detail[0].sum()))
         return probe.part(probe.most_detailed([max(side // 2, min(side, LEAST_PART)) for side in probe.shape]))
 
     def near(self, tone: Tone) -> list[Crop]:
