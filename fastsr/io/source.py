@@ -14,8 +14,8 @@ from fastsr.pixels.raster import Layout, Raster
 class Source:
     """An image file, opened by `fastsr.io.reading.open_source`. It holds no handle, so there is nothing to close.
 
-    Every plane is upright, has the same shape (rows, cols, channels) and dtype, and can be pickled. Fluorescence
-    channels are an axis "C" of the stack, not channels of a plane.
+    Every plane is upright unless `bottom_up`, has the same shape (rows, cols, channels) and dtype, and can be pickled.
+    Fluorescence channels are an axis "C" of the stack, not channels of a plane.
     """
 
     path: Path
@@ -30,6 +30,7 @@ class Source:
     cmyk: bool = False  # the first four channels are inks
     doubtful_alpha: bool = False  # the file's writer calls any fourth channel alpha
     planar: bool = False  # the file keeps its channels apart, before rows and columns
+    bottom_up: bool = False  # the first row is the lowest, as it is in a kernel or a variance that goes with it
     channel_letter: str = "S"  # what the file calls the axis of a plane's channels
     notes: tuple[str, ...] = ()  # how the reader had to change the pixels, to be given as warnings
     reading_bytes: Callable[[int], int] = lambda side: 0  # the memory held while windows of that side are read

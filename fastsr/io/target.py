@@ -54,6 +54,11 @@ class Target:
         return self.source.layout.alpha and not (self.mask_apart and self.source.mask_is_alpha)
 
     @property
+    def flipped(self) -> bool:
+        """Whether the source's last row comes first. Only FITS can say that its rows run upward."""
+        return self.source.bottom_up and self.kind != "FITS"
+
+    @property
     def dtype(self) -> np.dtype:
         return np.dtype(self.chosen_dtype or self.source.planes[0].dtype)
 

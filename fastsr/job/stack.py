@@ -84,11 +84,13 @@ class Plan(Generic[Image]):
         return float(np.mean([channel.recipe.noise for channel in self.channels]))
 
 
-def tasks(recipe_of: Callable[[int], Recipe], planes: int, grid: Grid, tile: int) -> Iterator[Task]:
+def tasks(
+    recipe_of: Callable[[int], Recipe], planes: int, grid: Grid, tile: int, *, upward: bool = False
+) -> Iterator[Task]:
     """Every piece of every plane. A plane is surveyed shortly before its first piece is wanted."""
     with closing(ordered_map(recipe_of, range(planes))) as recipes:
         for plane, recipe in enumerate(recipes):
-            yield from ((plane, recipe, piece) for piece in grid.pieces(tile, recipe.halo))
+            yield from ((plane, recipe, piece) for piece in grid.pieces(tile, recipe.halo, upward=upward))
 
 
 def find_degradation(source: Stack, options: Options, grid: Grid, progress: Progress | None) -> Degradation:

@@ -12,7 +12,7 @@ import fastsr
 from fastsr import FileError, read_kernel
 from fastsr.io.reading import open_source
 from naive.emitters import counted, stars
-from samples.files import KERNEL, decoded, enlarge, saved, scene, stack, twin, warnings_of
+from samples.files import KERNEL, decoded, enlarge, pixels_of, saved, scene, stack, twin, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning", "ignore::astropy.wcs.FITSFixedWarning")
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 83.6, "CRVAL2": -5.4, "CRPIX1": 7.25, "CRPIX2": -3.0}
@@ -128,3 +128,51 @@ def test_the_header_says_what_was_done(source, command, tmp_path):
     assert "fastsr: --variance given" in named
     assert auto[1] == "fastsr: method robust, prior points"
     assert auto[3].startswith("fastsr: noise: gain 2,")
+
+
+@pytest.mark.parametrize("name", ["out.png", "out.tif", "out.jxl"])
+def test_rows_that_run_upward_are_turned_for_other_formats(source, name):
+    fits.writeto(source, scene(70, 44), fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    output, _ = warnings_of(source, name, tile=32)
+    assert_array_equal(pixels_of(output)[..., 0], twin(scene(70, 44), tile=32)[::-1])
+
+
+def test_rows_that_run_upward_stay_so_in_fits_and_zarr(source):
+    fits.writeto(source, scene(), fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    pixels, header = fits.getdata(enlarge(source, "out.fits"), header=True)
+    assert header["ROWORDER"] == "BOTTOM-UP"
+    assert_array_equal(pixels, twin(scene()))
+    assert "upside down" in warnings_of(source, "out.zarr")[1]
+
+
+def test_three_planes_are_colour_unless_they_are_named_otherwise(source):
+    colour = scene(36, 44, 3)
+    photo = enlarge(saved(source.with_suffix(".png"), colour), "photo.fits")
+    assert (open_source(photo).layout.channels, fits.getheader(photo)["CTYPE3"]) == ("rgb", "RGB")
+    fits.writeto(source, colour.transpose(2, 0, 1), fits.Header({"BAYERPAT": "RGGB"}))  # since debayered
+    output, said = warnings_of(source, "out.png")
+    assert "three bands are marked as RGB" in said
+    assert_array_equal(decoded(output), twin(colour, channels="bands"))
+    fits.setval(source, "CTYPE3", value="FREQ")
+    fits.setval(source, "BAYERPAT", value="NONE")
+    assert open_source(source).stack == (3,)
+
+
+@pytest.mark.parametrize(("planes", "cards"), [(1, {"BAYERPAT": "RGGB"}), (2, {"COLORTYP": "GBRG"})])
+def test_a_cube_of_mosaics_is_refused(source, planes, cards):
+    fits.writeto(source, stack(planes), fits.Header(cards))
+    with pytest.raises(FileError, match="debayer it first"):
+        open_source(source)
+
+
+@pytest.mark.parametrize("card", [b"OBSERVER= 'a\tb'", b"OBSERVER= 'Jos\xe9'", b"OBSERVER= 'open", b"OBS*RVER= 1.2.3"])
+def test_a_bad_card_costs_that_card_at_most(source, card):
+    fits.writeto(source, scene(), fits.Header({"OBSERVER": "x", "OBJECT": "M42"}))
+    data = source.read_bytes()
+    at = data.index(b"OBSERVER")
+    source.write_bytes(data[:at] + card.ljust(80) + data[at + 80 :])
+    output, said = warnings_of(source, "out.fits")
+    with fits.open(output) as units:
+        units.verify("exception")
+        assert units[0].header["OBJECT"] == "M42"
+        assert "OBSERVER" in units[0].header or "damaged FITS cards (OBS" in said

@@ -12,7 +12,7 @@ from fastsr import FileError
 from fastsr.io.measuring import estimate_pixels
 from fastsr.io.photo.boxes import box
 from fastsr.io.reading import open_source
-from samples.files import PROFILE, decoded, enlarge, saved, scene, twin, warnings_of
+from samples.files import PROFILE, decoded, enlarge, pixels_of, saved, scene, twin, warnings_of, written
 
 pytestmark = pytest.mark.filterwarnings("error::fastsr.FastsrWarning")
 DECODERS = {
@@ -22,15 +22,6 @@ DECODERS = {
     "jp2": imagecodecs.jpeg2k_decode,
     "j2k": imagecodecs.jpeg2k_decode,
 }
-
-
-def written(path, data):
-    path.write_bytes(data)
-    return path
-
-
-def pixels_of(path):
-    return open_source(path).planes[0][:, :]
 
 
 def exif_of(**tags):

@@ -13,6 +13,7 @@ from PIL import Image, ImageCms
 from scipy import ndimage
 
 import fastsr
+from fastsr.io.reading import open_source
 
 KERNEL = np.outer(*[[1.0, 4, 6, 6, 4, 1]] * 2)
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -95,3 +96,13 @@ def warnings_of(source, name="out.tif", scale=2, **options):
         warnings.simplefilter("always")
         output = enlarge(source, name, scale, **options)
     return output, "; ".join(str(each.message) for each in caught if each.category is fastsr.FastsrWarning)
+
+
+def written(path, data):
+    path.write_bytes(data)
+    return path
+
+
+def pixels_of(path):
+    """The first plane, as fastsr reads it."""
+    return open_source(path).planes[0][:, :]

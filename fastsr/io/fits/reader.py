@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from fastsr.errors import FileError, decoding
 from fastsr.imaging.tiles import Box
+from fastsr.io.fits.cards import is_bottom_up, is_mosaic, sound_cards, third_axis
 from fastsr.io.fits.samples import BLOCK, STORAGE_CARDS, STORED, other_sign, with_other_sign
 from fastsr.io.formats import require_extra
 from fastsr.io.limits import check_loadable, check_size
@@ -30,6 +31,7 @@ class _Unit:
     index: int
     header: Any
     start: int
+    damaged: tuple[str, ...]  # the keywords of the cards that could not be read
 
     @property
     def compressed(self) -> bool:
@@ -53,25 +55,34 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
     image = _first_image(path, units)
     *stack, rows, cols = image.shape
     check_size(path, rows, cols, planes=math.prod(stack))
-    if image.header.get("BAYERPAT") and not stack:
-        raise FileError(path, "it is a raw colour mosaic (BAYERPAT): debayer it first")
+    bare_primary = image.index > 0 and not units[0].header["NAXIS"]
+    own = [units[0], image] if bare_primary else [image]
+    said = {**own[0].header, **image.header}
+    channels = third_axis(said, stack)
+    if channels is None and is_mosaic(said):
+        raise FileError(path, "it is a raw colour mosaic: debayer it first")
     header, planes = _unpacked(path, image, max_memory) if image.compressed else _on_disk(path, image)
     held = math.prod(image.shape) * planes[0].dtype.itemsize if image.compressed else 0
     planes, nodata = _true_values(header, planes)
-    bare_primary = image.index > 0 and not units[0].header["NAXIS"]
-    headers = (units[0].header, header) if bare_primary else (header,)
-    texts = tuple(map(_descriptive, headers))
+    if channels is not None:
+        stack, planes = stack[:-1], [_Channels(planes[at : at + 3]) for at in range(0, len(planes), 3)]
+    texts = tuple(map(_descriptive, (units[0].header, header) if bare_primary else (header,)))
     others = [unit for unit in units[bare_primary:] if unit is not image]
-    lost = listed("other HDUs", (unit.header.get("EXTNAME", unit.index) for unit in others))
+    lost = (
+        listed("other HDUs", (unit.header.get("EXTNAME", unit.index) for unit in others)),
+        listed("damaged FITS cards", (keyword for unit in own for keyword in unit.damaged)),
+    )
     return Source(
         path,
         planes,
-        Layout(nodata=nodata, tone="linear"),
+        Layout(channels or "bands", nodata=nodata, tone="linear"),
         stack=tuple(stack),
         axes="Q" * len(stack),
-        metadata=Metadata(fits=texts if any(text[:8].strip() != "END" for text in texts) else (), lost=(lost,)),
+        metadata=Metadata(fits=texts if any(text[:8].strip() != "END" for text in texts) else (), lost=lost),
+        planar=channels == "bands",
+        bottom_up=is_bottom_up(said),
         notes=_notes(header),
-        reading_bytes=lambda side: held + 16 * side * side,
+        reading_bytes=lambda side: held + 16 * side * side * planes[0].shape[2],
     )
 
 
@@ -83,12 +94,12 @@ def _units(path: Path) -> Iterator[_Unit]:
         index, position, length = 0, 0, path.stat().st_size
         while file.read(8) in (b"SIMPLE  ", b"XTENSION"):
             file.seek(position)
-            header = fits.Header.fromfile(file)
+            header, damaged = sound_cards(fits.Header.fromfile(file))
             sides = _sides(header, "NAXIS")
             size = abs(header["BITPIX"]) // 8 * (header.get("PCOUNT", 0) + math.prod(sides or [0]))
             if size < 0 or file.tell() + size > length:
                 raise ValueError("the file ends early")
-            yield _Unit(index, header, file.tell())
+            yield _Unit(index, header, file.tell(), damaged)
             index, position = index + 1, file.seek(file.tell() + size + -size % BLOCK)
 
 
@@ -116,7 +127,7 @@ def _unpacked(path: Path, image: _Unit, max_memory: int) -> tuple[Any, list[Rast
     peak = math.prod(image.shape) * abs(image.header["ZBITPIX"]) // 4 + path.stat().st_size
     check_loadable(path, "a compressed FITS", rows, cols, peak, max_memory)
     with fits.open(path, memmap=False, do_not_scale_image_data=True) as units:
-        header, pixels = units[image.index].header.copy(), units[image.index].data
+        header, pixels = sound_cards(units[image.index].header)[0], units[image.index].data
     return header, list(pixels.astype(pixels.dtype.newbyteorder("="), copy=False).reshape(-1, rows, cols, 1))
 
 
@@ -146,6 +157,17 @@ def _notes(header: Any) -> tuple[str, ...]:
     return (
         (f"its values keep their level, so {unit} still means a pixel of the input",) if "pix" in unit.lower() else ()
     )
+
+
+class _Channels:
+    """Planes of one channel as the channels of one plane."""
+
+    def __init__(self, planes: Sequence[Raster]) -> None:
+        self._planes = planes
+        self.shape, self.dtype = (*planes[0].shape[:2], len(planes)), planes[0].dtype
+
+    def __getitem__(self, window: Box, /) -> np.ndarray:
+        return np.concatenate([plane[window] for plane in self._planes], axis=2)
 
 
 class _Plane:

@@ -83,6 +83,8 @@ class FitsWriter:
             cards["BLANK"] = int(target.nodata) - zero
         if target.source.kind != "FITS":  # other formats start at the top, and astronomers' viewers at the bottom
             cards["ROWORDER"] = "TOP-DOWN"
+            if target.channels == 3 and target.source.layout.channels == "rgb":
+                cards["CTYPE3"] = "RGB"
         headers = [
             fits.Header([*start.items(), *fits.Header.fromstring(rest).cards])
             for start, rest in zip(starts, self.metadata.fits or ("",), strict=True)

@@ -56,7 +56,7 @@ class TiffWriter:
 
     def held_bytes(self, side: int) -> int:
         height, width = self.block(side)
-        if self._tiled and side % height == side % width == 0:
+        if self._tiled and side % height == side % width == 0 and not self.target.flipped:
             return 0
         waiting = 2 * height if self._tiled else 2 * (side + height)
         return min(waiting, 2 * self.target.rows) * self.target.cols * self._pixel_bytes

@@ -125,6 +125,8 @@ def choose_target(
         others, lost = attrs.enlarged(target.multiscale.others, zoom)
         target, metadata = replace(target, multiscale=replace(target.multiscale, others=others)), metadata.losing(lost)
     metadata, notes = rule.fit(metadata, "Zarr", held, ["marking as CMYK"] if source.cmyk else [])
+    if source.bottom_up:
+        notes.append("as Zarr, its rows stay in their order from the bottom up, so viewers will show it upside down")
     if source.mask_is_alpha:
         notes.append("as Zarr, its mask becomes its last channel")
     for_xarray = target.zarr_format == 3 and bool(target.names) and not target.multiscale

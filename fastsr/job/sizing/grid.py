@@ -56,9 +56,10 @@ class Grid:
         rows, cols = (math.ceil(side / self.square(tile)) for side in self.large)
         return rows, cols
 
-    def pieces(self, tile: int, halo: int) -> Iterator[Piece]:
-        """Every piece, row by row."""
-        return (self.piece(cell, tile, halo) for cell in itertools.product(*map(range, self.counts(tile))))
+    def pieces(self, tile: int, halo: int, *, upward: bool = False) -> Iterator[Piece]:
+        """Every piece, row by row, from the first row or `upward` from the last."""
+        rows, cols = map(range, self.counts(tile))
+        return (self.piece(cell, tile, halo) for cell in itertools.product(rows[::-1] if upward else rows, cols))
 
     def piece(self, cell: Sequence[int], tile: int, halo: int) -> Piece:
         """The piece in this row and column. Those at the bottom and right may be smaller."""

@@ -7,6 +7,7 @@ import os
 from contextlib import closing, suppress
 from typing import IO
 
+from fastsr.imaging.tiles import Box
 from fastsr.io.target import Span, Writer
 from fastsr.job.stack import Plan, Task, tasks
 from fastsr.job.stream.blocks import Blocks
@@ -19,22 +20,24 @@ FLUSH_BYTES = 16 << 20
 
 def stream(plan: Plan, tile: int, writer: Writer, file: IO[bytes], progress: Progress | None) -> None:
     """Enlarge every plane into `file`, in tiles of this side, on the threads of the enclosing `runtime.threads`."""
-    planes, grid = plan.source.planes, plan.grid
+    planes, grid, flipped = plan.source.planes, plan.grid, writer.target.flipped
     block = writer.block(grid.square(tile))
     blocks = Blocks(grid.large, block, lambda pixels: writer.encode(pixels, block))
 
-    def solve(task: Task) -> Task:
+    def solve(task: Task) -> tuple[int, Box]:
         plane, recipe, piece = task
-        pixels = piece.enlarge(recipe, planes[plane][piece.tile.window])
-        blocks.put(plane, piece.target, writer.convert(pixels, _black_and_white(recipe)))
-        return task
+        pixels, (rows, cols) = piece.enlarge(recipe, planes[plane][piece.tile.window]), piece.target
+        if flipped:
+            pixels, rows = pixels[::-1], slice(grid.large[0] - rows.stop, grid.large[0] - rows.start)
+        blocks.put(plane, (rows, cols), writer.convert(pixels, _black_and_white(recipe)))
+        return plane, (rows, cols)
 
     total, flushed = len(planes) * math.prod(grid.counts(tile)), 0
     report(progress, "tiles", 0, total)
     writer.start(file, block)
-    with closing(ordered_map(solve, tasks(plan.recipe, len(planes), grid, tile))) as solved:
-        for done, (plane, _, piece) in enumerate(solved, 1):
-            for index, encoded in blocks.take(plane, piece.target):
+    with closing(ordered_map(solve, tasks(plan.recipe, len(planes), grid, tile, upward=flipped))) as solved:
+        for done, (plane, box) in enumerate(solved, 1):
+            for index, encoded in blocks.take(plane, box):
                 writer.write(file, plane, index, encoded)
             if file.tell() - flushed >= FLUSH_BYTES:
                 flushed = _start_flush(file, flushed)
