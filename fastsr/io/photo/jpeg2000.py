@@ -21,8 +21,10 @@ from fastsr.io.narrowing import CODESTREAM_SUFFIXES
 from fastsr.io.photo import boxes
 from fastsr.io.photo.boxes import box
 from fastsr.io.photo.decoded import widened
+from fastsr.io.photo.jpeg2000_codestream import colour_space, decode, header_boxes, measured, parts
 from fastsr.io.source import Source
 from fastsr.io.target import Target
+from fastsr.io.views import straightened
 from fastsr.pixels.raster import Layout
 from fastsr_kernels.runtime import thread_count
 
@@ -33,39 +35,46 @@ _UUIDS = {
 }
 _STRUCTURE = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"free")
 _CMYK, _SRGB, _GREY = 12, 16, 17
-_OPACITY, _UNSPECIFIED = 1, 65535
+_OTHER_SPACES = {
+    **dict.fromkeys((1, 3, 4, 9, 22, 23, 24), "a YCbCr other than sYCC"),
+    **{11: "CMY", 13: "YCCK", 14: "CIELAB", 19: "CIEJab"},
+}
+_OTHER_RGB = {20: "e-sRGB colour space", 21: "ROMM RGB colour space"}
+_OPACITY, _PREMULTIPLIED, _UNSPECIFIED = 1, 2, 65535
 _DECODER_BYTES = 12  # for each sample
 _ERROR_DB = (20, 0.3)  # the PSNR to aim at is the first, plus the second for each step of quality
 
 
 def count_pixels(path: Path, kind: str) -> int:
-    return math.prod(_measured(_parts(path)[b"jp2c"])[:2])
+    return math.prod(measured(parts(boxes.mapped(path))[b"jp2c"])[:2])
 
 
 def read(path: Path, kind: str, max_memory: int) -> Source:
     """Decode the whole file, if its header says that it fits."""
-    found = _parts(path)
-    rows, cols, channels, bits = _measured(found[b"jp2c"])
+    found = parts(boxes.mapped(path))
+    rows, cols, channels, bits = measured(found[b"jp2c"])
     check_loadable(path, kind, rows, cols, rows * cols * channels * _DECODER_BYTES + path.stat().st_size, max_memory)
     if bytes(found[b"jp2c"][-64:]).rfind(b"\xff\xd9") < 0:
         raise ValueError("the file ends early")
-    header = dict(boxes.boxes(found.get(b"jp2h", memoryview(b""))))
-    colour, metadata = bytes(header.get(b"colr", b"")), _metadata(found, header)
-    # Given the boxes, the decoder would apply a profile, and it is the stored values that are wanted.
-    data = found[b"jp2c"] if metadata.icc and b"pclr" not in header else boxes.mapped(path)
-    try:
-        pixels = np.atleast_3d(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=thread_count()))
-    except NotImplementedError as error:
-        raise FileError(path, f"this kind of JPEG 2000 is not supported ({error}): save it as TIFF") from None
-    space, channels = int.from_bytes(colour[3:7]) if colour[:1] == b"\1" else None, pixels.shape[2]
-    kinds = [kind for _, kind, _ in struct.iter_unpack(">3H", header.get(b"cdef", b"")[2:])]
-    alpha = kinds[-1] == _OPACITY if kinds else not header and channels in (2, 4)
+    header = header_boxes(found)
+    space, metadata = colour_space(header), _metadata(found, header)
+    if space in _OTHER_SPACES:
+        raise FileError(path, f"its colours are stored as {_OTHER_SPACES[space]}; convert it to RGB")
+    if space in _OTHER_RGB:
+        metadata = metadata.losing([_OTHER_RGB[space]])
+    pixels = _decoded(path, found[b"jp2c"], header, has_profile=bool(metadata.icc))
+    channels, kinds = pixels.shape[2], {kind for _, kind, _ in _definitions(header)}
+    alpha = bool(kinds & {_OPACITY, _PREMULTIPLIED}) if header else channels in (2, 4)
     cmyk, deep = space == _CMYK, pixels.dtype.kind == "u" and 8 < bits < 8 * pixels.itemsize
+    if not deep and b"pclr" not in header:
+        pixels = widened(pixels, bits)
+    if _PREMULTIPLIED in kinds:
+        pixels = straightened((1 << bits) - 1 if deep else np.iinfo(pixels.dtype).max, pixels)
     rgb = channels - alpha >= 3 and space != _GREY and not cmyk and (bool(header) or channels <= 4)
     tone = stated_tone(metadata) or ("linear" if metadata.geo else None)
     return Source(
         path,
-        [pixels if deep or b"pclr" in header else widened(pixels, bits)],
+        [pixels],
         Layout("rgb" if rgb else "bands", alpha, limits=(0, (1 << bits) - 1) if deep else None, tone=tone),
         metadata=metadata,
         cmyk=cmyk,
@@ -74,23 +83,22 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
     )
 
 
-def _parts(path: Path) -> dict[bytes, memoryview]:
-    """The first box of each name, or of each UUID."""
-    data = boxes.mapped(path)
-    if data[0] == 0xFF:
-        return {b"jp2c": data}
-    found: dict[bytes, memoryview] = {}
-    for name, body in boxes.boxes(data):
-        found.setdefault(*((bytes(body[:16]), body[16:]) if name == b"uuid" else (name, body)))
-    if b"jp2c" not in found:
-        raise ValueError("it has no codestream")
-    return found
+def _decoded(path: Path, codestream: memoryview, header: dict[bytes, memoryview], *, has_profile: bool) -> np.ndarray:
+    """The stored values, with the colours in their order and then any alpha."""
+    bare = has_profile and b"pclr" not in header  # given the boxes, the decoder would apply the profile
+    try:
+        pixels = decode(codestream if bare else boxes.mapped(path), thread_count())
+    except NotImplementedError as error:
+        raise FileError(path, f"this kind of JPEG 2000 is not supported ({error}): save it as TIFF") from None
+    places = {at: (kind in (_OPACITY, _PREMULTIPLIED), colour) for at, kind, colour in _definitions(header)}
+    if bare and len(places) == pixels.shape[2]:
+        return pixels.take(sorted(places, key=places.__getitem__), axis=2)
+    return pixels
 
 
-def _measured(codestream: memoryview) -> tuple[int, int, int, int]:
-    """The rows, columns, channels and bits."""
-    right, bottom, left, top, channels, depth = struct.unpack_from(">8x4I16xHB", codestream)
-    return bottom - top, right - left, channels, (depth & 0x7F) + 1
+def _definitions(header: dict[bytes, memoryview]) -> list[tuple[int, ...]]:
+    """For each channel: its index, its kind, and the colour that it stands for."""
+    return list(struct.iter_unpack(">3H", header.get(b"cdef", b"")[2:]))
 
 
 def _metadata(found: dict[bytes, memoryview], header: dict[bytes, memoryview]) -> Metadata:

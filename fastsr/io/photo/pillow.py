@@ -67,6 +67,8 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
         pixels = _plain_jpeg(path, mode) if kind == "JPEG" else None
         if pixels is None:
             pixels = _in_bands(image, mode)
+        if kind == "JPEG":
+            segments.check_scan(path.read_bytes(), np.atleast_3d(pixels), imagecodecs.jpeg8_decode)
         return photo_source(path, [pixels], metadata, cmyk=mode == "CMYK", tone=None if kind == "BMP" else "srgb")
 
 

@@ -1,11 +1,15 @@
-"""What a JPEG holds besides the records that Pillow reads: in its other segments, and after its end."""
+"""What Pillow does not tell of a JPEG: its other segments, what follows its end, and whether its data is whole."""
 
 from __future__ import annotations
 
 import re
 import struct
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.photo.decoded import trailing
@@ -23,6 +27,8 @@ _NAMES = {
 }
 _GAIN_MAP = re.compile(rb"hdr-gain-map|hdrgainmap|iso:ts:21496", re.IGNORECASE)
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")  # of the end, or of a segment with a length
+_SCAN, _END, _HUFFMAN_FRAMES = b"\xff\xda", b"\xff\xd9", {b"\xff\xc0", b"\xff\xc1", b"\xff\xc2"}
+_FILLER = b"".join(b"\xaa" * 32 + bytes([0xFF, restart]) for restart in range(0xD0, 0xD8)) + b"\xaa" * 32
 
 
 def read_into(metadata: Metadata, image: Any, data: bytes) -> Metadata:
@@ -46,13 +52,35 @@ def _name(marker: str, body: bytes) -> str:
 
 
 def image_end(data: bytes) -> int | None:
-    """Where the first image ends, if it does. Segments are stepped over, since one may hold a whole thumbnail."""
+    """Where the first image ends, if it does."""
+    return next((start + len(_END) for marker, start in _markers(data) if marker == _END), None)
+
+
+def check_scan(data: bytes, pixels: np.ndarray, decode: Callable[[bytes], np.ndarray]) -> None:
+    """Raise if the coded data ran out before the `pixels` did: libjpeg makes the rest mid-grey, and says nothing.
+
+    A picture may truly end in that grey. But then bytes that are added to its first scan are not read.
+    """
+    corner = pixels[..., -1, -1, :]
+    if corner.min() < 127 or corner.max() > 128:
+        return
+    markers = list(_markers(data))
+    names = [marker for marker, _ in markers]
+    if _SCAN not in names or not _HUFFMAN_FRAMES.intersection(names):
+        return
+    end = next((start for _, start in markers[names.index(_SCAN) + 1 :]), len(data))
+    if zlib.crc32(decode(data).data) != zlib.crc32(decode(data[:end] + _FILLER + data[end:]).data):
+        raise ValueError("its data ends before its pixels do")
+
+
+def _markers(data: bytes) -> Iterator[tuple[bytes, int]]:
+    """Each of the first image's, and where it starts. Segments are stepped over: one may hold a whole thumbnail."""
     position = 2
     while found := _MARKER.search(data, position):
-        if found[0] == b"\xff\xd9":
-            return found.end()
+        yield found[0], found.start()
+        if found[0] == _END:
+            return
         position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-    return None
 
 
 def photoshop_segment(iptc: bytes) -> bytes:

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from fastsr.io.photo.jpeg2000_codestream import has_colour_transform, is_decoded_from_ycbcr
 from fastsr.io.views import straightened
 from fastsr.pixels.raster import Layout
 
-_JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB
+JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB
+_APERIO_YCBCR, _APERIO_RGB = 33003, 33005
+JPEG_2000 = (_APERIO_YCBCR, 33004, _APERIO_RGB, 34712)
 _LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB)
 _D50 = (0.96422, 1, 0.82521)
 _D50_TO_SRGB = np.array(
@@ -63,7 +66,7 @@ def interpret(page: Any, nodata: float | None) -> Colour:
     if photometric in _LAB:
         colour.steps.append(partial(_from_lab, photometric == PHOTOMETRIC.CIELAB))
         colour.notes.append("its Lab colours are converted to sRGB")
-    if photometric == PHOTOMETRIC.YCBCR and not (page.compression in _JPEG and page.planarconfig == 1 and not extras):
+    if inks == 3 and _comes_as_ycbcr(page, has_extras=bool(extras)):
         colour.steps.append(_ycbcr_step(page))
     if nodata is not None:
         marker = np.full((1, 1, page.samplesperpixel), nodata, dtype)
@@ -120,8 +123,29 @@ def _palette(page: Any, nodata: float | None) -> Colour:
     return Colour(Layout(channels, alpha), [partial(_from_palette, table)])
 
 
+def _comes_as_ycbcr(page: Any, *, has_extras: bool) -> bool:
+    """Whether the decoder gives YCbCr. Aperio's compressions say what they hold, whatever the page's tag does."""
+    tagged = page.photometric == PHOTOMETRIC.YCBCR
+    if page.compression in JPEG:
+        return tagged and (page.planarconfig != 1 or has_extras)
+    if page.compression not in JPEG_2000:
+        return tagged
+    if page.compression == _APERIO_RGB or not (tile := _first_segment(page)) or is_decoded_from_ycbcr(tile):
+        return False
+    return tagged or (page.compression == _APERIO_YCBCR and not has_colour_transform(tile))
+
+
+def _first_segment(page: Any) -> bytes:
+    """The first tile or strip that is not left out."""
+    for offset, length in zip(page.dataoffsets, page.databytecounts, strict=False):
+        if offset and length:
+            page.parent.filehandle.seek(offset)
+            return page.parent.filehandle.read(length)
+    return b""
+
+
 def _ycbcr_step(page: Any) -> Callable[[np.ndarray], np.ndarray]:
-    if page.dtype != np.uint8 or (page.is_subsampled and page.compression not in _JPEG):
+    if page.dtype != np.uint8 or (page.is_subsampled and page.compression not in (*JPEG, *JPEG_2000)):
         raise Unsupported("its YCbCr is subsampled or deeper than 8 bits, without JPEG; convert it to RGB")
 
     def ratios(name: str, default: tuple[float, ...]) -> np.ndarray:

@@ -16,7 +16,9 @@ import tifffile
 
 from fastsr.errors import decoding
 from fastsr.imaging.tiles import Box
+from fastsr.io.photo import jpeg2000_codestream, segments
 from fastsr.io.tiff.cache import BlockCache
+from fastsr.io.tiff.colour import JPEG, JPEG_2000
 
 SMALLEST_BLOCK_BYTES = 256 << 10  # thin strips are read together, so that a window takes few steps in Python
 LARGEST_BAND_BYTES = 64 << 20
@@ -50,7 +52,7 @@ class TiffPlane:
         self._start, self._fill, self._cache, self._remake = start, fill, cache, remake
         self._room, self._sideways = room if sideways else min(room // 4, LARGEST_BAND_BYTES), sideways
         self._offsets, self._lengths = page.dataoffsets, page.databytecounts
-        self._decode = functools.partial(header.decode, jpegtables=page.jpegtables, jpegheader=header.jpegheader)
+        self._decode = _decoder(page)
         self._decode_padded = _padded_decoder(header)
         if header.is_tiled and start is None:
             self._segment = self._block = (header.tilelength, header.tilewidth)
@@ -125,11 +127,27 @@ class TiffPlane:
 
     def _decoded(self, data: bytes, index: int) -> np.ndarray:
         try:
-            return self._decode(data, index)[0]
+            return self._decode(data, index)
         except RuntimeError:
             if self._decode_padded is None or index % self._grid[0] < self._grid[0] - 1:
                 raise
             return self._decode_padded(data, index)
+
+
+def _decoder(page: Any) -> Callable[[bytes, int], np.ndarray]:
+    """From the bytes and the index of a tile or strip to its (1, rows, cols, samples)."""
+    header = page.keyframe
+    if header.compression in JPEG_2000:  # tifffile refuses these if a tag says that their chroma is subsampled
+        return lambda data, index: jpeg2000_codestream.decode(data)[None]
+    unpack = functools.partial(header.decode, jpegtables=page.jpegtables, jpegheader=header.jpegheader)
+
+    def decode(data: bytes, index: int) -> np.ndarray:
+        pixels = unpack(data, index)[0]
+        if header.compression in JPEG:
+            segments.check_scan(data, pixels, lambda jpeg: unpack(jpeg, index)[0])
+        return pixels
+
+    return decode
 
 
 def _padded_decoder(header: Any) -> Callable[[bytes, int], np.ndarray] | None:

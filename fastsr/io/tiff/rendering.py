@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,8 +38,10 @@ def rendered(path: Path, stack: Stack, metadata: Metadata, max_memory: int, reas
     check_loadable(
         path, "this kind of TIFF", rows, cols, rows * cols * _DECODER_BYTES + path.stat().st_size, max_memory
     )
+    data, form = bytearray(path.read_bytes()), page.parent.tiff
+    struct.pack_into(form.offsetformat, data, form.offsetsize, page.offset)  # make it the first: a SubIFD has no index
     try:
-        shown = imagecodecs.tiff_decode(path.read_bytes(), index=page.index, asrgb=True)
+        shown = imagecodecs.tiff_decode(data, index=0, asrgb=True)
     except (RuntimeError, ValueError, IndexError):
         raise FileError(path, reason) from None
     # libtiff makes the flips of an orientation, but does not swap the axes.

@@ -56,7 +56,7 @@ class Stack:
 def find_stack(tiff: Any) -> Stack:
     """The largest image at full resolution, joined by any others of its kind: appended planes, or stage positions."""
     _check_chain(tiff)
-    main = max(tiff.series, key=lambda series: series.size)
+    main = max(tiff.series, key=lambda series: (series.size // series.keyframe.samplesperpixel, series.size))
     shape, axes = tuple(main.shape), main.axes
     while shape[-1] == 1 and axes[-1] != "X":
         shape, axes = shape[:-1], axes[:-1]
