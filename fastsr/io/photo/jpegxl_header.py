@@ -14,7 +14,7 @@ _PRIMARIES = {(_D65, 1): 1, (_D65, 9): 9, (_D65, 11): 12, (11, 11): 11}  # with 
 
 @dataclass
 class Header:
-    """`cicp` is of the decoded pixels. `unknown_colour` names what the file says of them that `cicp` can't."""
+    """`unknown_colour` names what the file says of its colours that `cicp` can't."""
 
     rows: int
     cols: int
@@ -26,16 +26,18 @@ class Header:
     premultiplied: bool = False
     cicp: tuple[int, int] | None = None
     unknown_colour: str = ""
+    decodes_to_light: bool = False  # libjxl gives linear sRGB for a lossy image that has a profile
+    depth_at: int = 0  # the bit of the codestream at which `bits` is stated
 
 
 class _Bits:
     def __init__(self, data: bytes) -> None:
-        self._rest, self._count = int.from_bytes(data, "little"), 8 * len(data)
+        self._rest, self._count, self.taken = int.from_bytes(data, "little"), 8 * len(data), 0
 
     def take(self, count: int) -> int:
-        if count > self._count:
+        if self.taken + count > self._count:
             raise ValueError("its header ends early")
-        value, self._rest, self._count = self._rest & (1 << count) - 1, self._rest >> count, self._count - count
+        value, self._rest, self.taken = self._rest & (1 << count) - 1, self._rest >> count, self.taken + count
         return value
 
     def choose(self, *choices: Choice) -> int:
@@ -47,12 +49,14 @@ class _Bits:
 
 
 def read_header(codestream: bytes) -> Header:
-    bits = _Bits(codestream[2:])
+    bits = _Bits(codestream)
+    bits.take(16)  # the signature
     header = Header(*_size(bits))
     if bits.take(1):  # all else is as usual
         return header
     if bits.take(1):
         _read_display(bits, header)
+    header.depth_at = bits.taken
     header.bits = _depth(bits)
     bits.take(1)
     header.extra_channels = bits.choose((0, 0), (1, 0), (2, 4), (1, 12))
@@ -60,6 +64,12 @@ def read_header(codestream: bytes) -> Header:
         _read_extra_channel(bits, header)
     _read_colour(bits, header)
     return header
+
+
+def state_twelve_bits(codestream: bytearray, header: Header) -> None:
+    """Change a header that states 8 bits. A lossy image is coded in the same way at any depth."""
+    byte, bit = divmod(header.depth_at + 2, 8)  # past the flag for floats, the upper bit of the choice
+    codestream[byte] |= 1 << bit
 
 
 def _size(bits: _Bits) -> tuple[int, int]:
@@ -117,8 +127,8 @@ def _read_colour(bits: _Bits, header: Header) -> None:
     if bits.take(1):  # sRGB
         return
     has_profile, space = bits.take(1), bits.code()
-    if has_profile:  # libjxl then decodes a lossy image to linear sRGB
-        header.unknown_colour, header.cicp = "ICC profile", (1, 8) if perceptual else None
+    if has_profile:
+        header.unknown_colour, header.decodes_to_light = "ICC profile", bool(perceptual)
         return
     white = bits.code()
     primaries = _CUSTOM if white == _CUSTOM else 1 if space == _GREY else bits.code()
