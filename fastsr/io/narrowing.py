@@ -13,7 +13,7 @@ from PIL import Image
 from fastsr.errors import FileError
 from fastsr.io.maps import geotiff, pam
 from fastsr.io.maps.sides import AUXILIARY
-from fastsr.io.metadata import exif_record, rule
+from fastsr.io.metadata import colour, exif_record, rule
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.png import chunks
 from fastsr.io.target import Span, Target
@@ -46,13 +46,14 @@ _ROOMS = {
     "WebP": _Room(16_383, (*_PHOTO, "timing"), grey=False),
     "BMP": _Room(_LONGEST, ("resolution",)),
     "GIF": _Room(65_535, ("description", "timing")),
-    "AVIF": _Room(16_384, (*_PHOTO, "timing")),
+    "AVIF": _Room(16_384, (*_PHOTO, "cicp", "timing"), ("u1", "u2")),
     "HEIC": _Room(16_384, (*_PHOTO, "cicp"), ("u1", "u2")),
     "JPEG XL": _Room(1 << 30, (*_EXIF, "xmp", "resolution")),
     "JPEG 2000": _Room(_LONGEST, (*_PHOTO, "geo"), ("u1", "i2", "u2"), bands=True),
 }
 _CODESTREAM = _Room(_LONGEST, (), ("u1", "i2", "u2"), bands=True)
 CODESTREAM_SUFFIXES = (".j2k", ".j2c")  # JPEG 2000 without the boxes that hold its metadata
+_CODED = ("HEIC", "AVIF")  # by a codec for video
 
 
 class Narrowing:
@@ -68,20 +69,21 @@ class Narrowing:
         self._paper = 0 if source.cmyk else 255
         self._transform = _to_srgb(target.metadata.icc) if self._inks else None
         own = target.dtype.str[1:]
-        shallow = self._inks or target.dtype.itemsize == 1
+        shallow = self._inks or target.dtype.itemsize == 1 or (kind == "AVIF" and len(source.planes) > 1)
         self.dtype = np.dtype("u1" if shallow else own if own in room.dtypes else room.dtypes[-1])
         self.channels = target.channels - self._flatten - self._inks
         given = np.dtype(source.planes[0].dtype)
         widened = given.itemsize < self.dtype.itemsize
         # Where the format can't say that white is below the top of the dtype, the picture would be dark.
-        dim = widened or (source.layout.limits is not None and self.dtype.itemsize == given.itemsize)
+        short = source.layout.limits not in (None, (0, np.iinfo(self.dtype).max))
+        dim = widened or (short and self.dtype.itemsize == given.itemsize)
         self._stretch = self.dtype != target.dtype or (dim and not room.bands)
         whole = next((each for each in (target.dtype, given) if each.kind in "iu"), None)
         self._opaque = None if whole is None else np.iinfo(whole).max
         depth = f"{8 * self.dtype.itemsize} bits" + (", with any NaN as black" if target.dtype.kind == "f" else "")
         changes = {
             f"its {given.name if widened else target.dtype.name} values are rescaled to {depth}": self._stretch,
-            "its values are rounded to 10 bits": kind == "HEIC" and self.dtype == "u2",
+            "its values are rounded to 10 bits": kind in _CODED and self.dtype == "u2",
             "its colours are reduced to 256": kind == "GIF" and self.channels > 1,
             "its alpha is rounded to clear or opaque": kind == "GIF" and self._alpha,
             "its mask becomes an alpha channel": source.mask_is_alpha and not target.mask_apart,
@@ -113,14 +115,21 @@ class Narrowing:
         return np.rint(np.nan_to_num(shares).clip(0, 1) * np.iinfo(self.dtype).max).astype(self.dtype)
 
 
+def is_thin_for_heic(rows: int, cols: int) -> bool:
+    """Whether libheif would choose blocks of 16, which HEVC forbids at this length. Only colour's can be overruled."""
+    return min(rows, cols) < 32 and max(rows, cols) > 4216
+
+
 def _refuse_misfits(target: Target, room: _Room, colours: int) -> None:
     planes, size = len(target.source.planes), f"{target.cols} × {target.rows} pixels"
     animated, kind = target.metadata.timing is not None, target.kind
+    is_thin = kind == "HEIC" and is_thin_for_heic(target.rows, target.cols)
     causes = {
         f"an animation of {planes} frames; GIF, PNG, WebP, AVIF and": animated and "timing" not in room.holds,
         f"{planes} planes;": planes > 1 and not animated,
         f"{colours} bands;": colours not in ((4,) if target.source.cmyk else (1, 3)) and not room.bands,
         f"{size};": max(target.rows, target.cols) > room.side or (kind == "BMP" and target.rows * target.cols > 1e9),
+        f"alpha on a strip as thin as {size};": is_thin and target.alpha,
     }
     for cause, applies in causes.items():
         if applies:
@@ -138,6 +147,10 @@ def _kept(target: Target, room: _Room, *, profile: bool, same_values: bool) -> t
             trial, held = replace(trial, **{field: getattr(blank, field)}), held - {field}
     if not given.per_metre and (target.kind == "BMP" or (target.kind == "PNG" and given.dpi)):
         held.discard("resolution")
+    if target.kind in _CODED and not colour.is_defined(given.cicp):
+        held.discard("cicp")
+    elif target.kind == "HEIC" and colour.has_own_cicp(given):  # libheif would write only the profile
+        held.discard("icc")
     kept, untrue = (given.png_chunks, []) if same_values else chunks.retyped(given.png_chunks)
     given = replace(given, png_chunks=kept)
     auxiliary = given.sides.get(AUXILIARY)

@@ -125,6 +125,12 @@ def test_a_truncated_file_is_refused(tmp_path, suffix):
         open_source(written(tmp_path / f"cut.{suffix}", whole[: len(whole) * 3 // 4]))
 
 
+def test_a_heic_that_lacks_tiles_is_refused(tmp_path):
+    pillow_heif.encode("L", (128, 64), scene(64, 128).tobytes(), source := tmp_path / "in.heic", tile_size=64)
+    with pytest.raises(FileError, match="the file ends early"):
+        open_source(written(source, source.read_bytes()[:-100]))
+
+
 def test_a_still_gif_keeps_its_greys_and_its_clear_pixels(tmp_path):
     with Image.open(enlarge(saved(tmp_path / "grey.gif", scene()), "out.gif")) as image:
         assert_array_equal(np.asarray(image.convert("L")), twin(scene()))

@@ -51,6 +51,11 @@ def has_own_cicp(metadata: Metadata) -> bool:
     return primaries not in _SRGB_PRIMARIES or transfer not in _SRGB_TRANSFERS
 
 
+def is_defined(cicp: tuple[int, int] | None) -> bool:
+    """Whether these are code points that ITU-T H.273 gives a meaning. Encoders of video refuse the rest."""
+    return cicp is not None and cicp[0] in (1, 2, *range(4, 13), 22) and cicp[1] in (1, 2, *range(4, 19))
+
+
 def _exponent(profile: bytes) -> float | None:
     """The power that is nearest to an ICC profile's curve for green or grey."""
     with suppress(struct.error, ValueError):

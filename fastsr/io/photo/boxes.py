@@ -16,6 +16,15 @@ def mapped(path: Path) -> memoryview:
 
 def boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
     """The name and the body of each box. One that is cut short is the last."""
+    return ((name, data[start:end]) for name, start, end in _spans(data))
+
+
+def is_cut_short(data: memoryview, name: bytes) -> bool:
+    """Whether a box of this name claims to go on past the end."""
+    return any(found == name and end > len(data) for found, _, end in _spans(data))
+
+
+def _spans(data: memoryview) -> Iterator[tuple[bytes, int, int]]:
     position = 0
     while position + 8 <= len(data):
         (length, name), start = struct.unpack_from(">I4s", data, position), position + 8
@@ -24,7 +33,7 @@ def boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
         end = position + length if length else len(data)
         if end < start:
             return
-        yield name, data[start:end]
+        yield name, start, end
         position = end
 
 

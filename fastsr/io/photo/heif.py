@@ -17,32 +17,32 @@ from fastsr.io.limits import check_loadable
 from fastsr.io.metadata import exif, exif_record, rule
 from fastsr.io.metadata.colour import has_own_cicp
 from fastsr.io.metadata.record import Metadata
-from fastsr.io.photo import boxes, pillow
+from fastsr.io.narrowing import is_thin_for_heic
+from fastsr.io.photo import boxes, heif_properties, pillow
 from fastsr.io.photo.decoded import photo_source, widened
 from fastsr.io.source import Source
 from fastsr.io.views import straightened
 from fastsr_kernels.runtime import thread_count
 
 _DECODER_COPIES = 4  # of the decoded image, held at once
+_DEEP_FRAME_BYTES = 20  # for each pixel: Pillow's frame, the deep one, and that widened
 _USUAL_QUALITY = 90
-_OTHERS = {
-    "depth_images": "depth map",
-    "thumbnails": "thumbnail",
-    "content_light_level": "HDR light levels",
-    "mastering_display_colour_volume": "HDR mastering display",
-}
+_OTHERS = {"depth_images": "depth map", "thumbnails": "thumbnail"}
+_HDR_PROPERTIES = {b"clli": "HDR light levels", b"mdcv": "HDR mastering display"}
 
 
 def count_pixels(path: Path, kind: str) -> int:
-    return pillow.count_pixels(path, kind) if kind == "AVIF" else math.prod(_opened(path).size)
+    return pillow.count_pixels(path, kind) if kind == "AVIF" and _has_track(path) else math.prod(_opened(path).size)
 
 
 def read(path: Path, kind: str, max_memory: int) -> Source:
     """Decode the whole of the primary image, if its header says that it fits."""
     if kind == "AVIF":
-        return _read_avif(path, max_memory)
-    if b"moov" in dict(boxes.boxes(boxes.mapped(path))):
+        return _read_animation(path, max_memory) if _count_frames(path) > 1 else _read_avif(path, max_memory)
+    if _has_track(path):
         raise FileError(path, "an animation in HEIC is not supported: save its frames as a TIFF stack")
+    if boxes.is_cut_short(boxes.mapped(path), b"mdat"):  # libheif would paint the absent tiles of a grid green
+        raise ValueError("the file ends early")
     container = _opened(path)
     image, metadata = container[container.primary_index], _metadata(path, container)
     _check_loadable(path, kind, container, max_memory)
@@ -57,20 +57,39 @@ def read(path: Path, kind: str, max_memory: int) -> Source:
 
 
 def _read_avif(path: Path, max_memory: int) -> Source:
-    with path.open("rb") as file, pillow.opened(file, "AVIF") as image:
-        frames, size, info = getattr(image, "n_frames", 1), image.size, image.info
-    shown = exif_record.read_into(Metadata(icc=info.get("icc_profile"), xmp=info.get("xmp")), info.get("exif"))
-    if frames > 1:
-        return pillow.read_animation(path, "AVIF", shown, max_memory)
-    container = _opened(path)
+    container, properties = _opened(path), heif_properties.of_primary(boxes.mapped(path))
     metadata = _metadata(path, container)
     _check_loadable(path, "AVIF", container, max_memory)
-    # The container's turn overrules the EXIF's. Pillow reports it, but rewrites the EXIF to do so.
-    if (orientation := exif.orientation(shown.exif)) != exif.orientation(metadata.exif):
-        metadata = replace(metadata, exif=exif.with_orientation(metadata.exif, orientation))
-    metadata = metadata.losing(["cropping"] if sorted(size) != sorted(container.size) else [])
+    if (orientation := heif_properties.orientation(properties)) != exif.orientation(metadata.exif):
+        metadata = replace(metadata, exif=exif.with_orientation(metadata.exif, orientation))  # the container overrules
     pixels = imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=thread_count())
+    metadata = metadata.losing(["cropping"] if sorted(pixels.shape[:2]) != sorted(container.size) else [])
     return photo_source(path, [widened(pixels, container.info["bit_depth"])], metadata, tone="srgb")
+
+
+def _count_frames(path: Path) -> int:
+    """Pillow is asked only where there is a track, since it refuses stills that lack a box which no decoder needs."""
+    if not _has_track(path):
+        return 1
+    with path.open("rb") as file, pillow.opened(file, "AVIF") as image:
+        return getattr(image, "n_frames", 1)
+
+
+def _has_track(path: Path) -> bool:
+    return b"moov" in dict(boxes.boxes(boxes.mapped(path)))
+
+
+def _read_animation(path: Path, max_memory: int) -> Source:
+    with path.open("rb") as file, pillow.opened(file, "AVIF") as image:
+        (cols, rows), info = image.size, image.info
+    properties = heif_properties.of_track(boxes.mapped(path))
+    metadata = exif_record.read_into(Metadata(icc=info.get("icc_profile"), xmp=info.get("xmp")), info.get("exif"))
+    shallow = pillow.read_animation(path, "AVIF", _with_colour(metadata, properties), max_memory)
+    if (bits := heif_properties.av1_bits(properties)) == 8:
+        return shallow
+    check_loadable(path, "AVIF", rows, cols, rows * cols * len(shallow.planes) * _DEEP_FRAME_BYTES, max_memory)
+    frames = imagecodecs.avif_decode(path.read_bytes(), numthreads=thread_count())  # Pillow gave only their timing
+    return photo_source(path, [widened(frame, bits) for frame in frames], shallow.metadata, tone="srgb")
 
 
 def _opened(path: Path) -> Any:
@@ -92,12 +111,19 @@ def _metadata(path: Path, container: Any) -> Metadata:
     lost += [f"{block['type'].strip()} metadata" for block in info.get("metadata", ())]
     lost += [boxes.name_of(name) for name in top if name not in (b"ftyp", b"meta", b"mdat", b"moov", b"free", b"skip")]
     metadata = Metadata(icc=info.get("icc_profile") or None, xmp=info.get("xmp") or None, lost=tuple(lost))
-    if codes := info.get("nclx_profile"):
-        coded = replace(metadata, cicp=(codes["color_primaries"], codes["transfer_characteristics"]))
-        metadata = coded if has_own_cicp(coded) else metadata
+    if codes := info.get("nclx_profile"):  # libheif also finds them on the tiles of a grid, but not beside a profile
+        metadata = replace(metadata, cicp=(codes["color_primaries"], codes["transfer_characteristics"]))
+    metadata = _with_colour(metadata, heif_properties.of_primary(boxes.mapped(path)))
     metadata = exif_record.read_into(metadata, info.get("exif"))
     across, down = info.get("pixel_aspect_ratio", (1, 1))
     return replace(metadata, resolution=(down, across)) if across != down and not metadata.resolution else metadata
+
+
+def _with_colour(metadata: Metadata, properties: heif_properties.Properties) -> Metadata:
+    """`metadata` with code points only if they say something, and with the names of what else describes HDR."""
+    coded = replace(metadata, cicp=heif_properties.code_points(properties) or metadata.cicp)
+    lost = [name for key, name in _HDR_PROPERTIES.items() if key in properties]
+    return (coded if has_own_cicp(coded) else replace(metadata, cicp=None)).losing(lost)
 
 
 def encode_heic(pixels: np.ndarray, metadata: Metadata, quality: int | None) -> bytes:
@@ -107,6 +133,8 @@ def encode_heic(pixels: np.ndarray, metadata: Metadata, quality: int | None) -> 
     fields: dict[str, Any] = {"icc_profile": metadata.icc, "exif": record and exif_record.PREFIX + record}
     fields |= {"xmp": metadata.xmp, "quality": quality or _USUAL_QUALITY}
     fields |= zip(("color_primaries", "transfer_characteristics"), metadata.cicp or (), strict=False)
+    if is_thin_for_heic(*pixels.shape[:2]):
+        fields["enc_params"] = {"x265:ctu": "32"}
     given = {name: value for name, value in fields.items() if value}
     pillow_heif.encode(mode, (pixels.shape[1], pixels.shape[0]), pixels.tobytes(), encoded, **given)
     return encoded.getvalue()

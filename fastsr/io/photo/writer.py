@@ -15,6 +15,7 @@ from PIL.ExifTags import Base
 from fastsr.io.metadata import exif, exif_record
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.narrowing import Narrowing
+from fastsr.io.photo import avif_encoding
 from fastsr.io.photo.segments import photoshop_segment
 from fastsr.io.target import Target
 
@@ -64,6 +65,9 @@ class WholeWriter:
             from fastsr.io.photo.heif import encode_heic
 
             file.write(encode_heic(pixels, metadata, quality))
+        elif kind == "AVIF" and pixels.itemsize > 1:
+            usual = _SETTINGS[kind]
+            file.write(avif_encoding.encode_deep(pixels, metadata, quality or usual["quality"], usual["speed"]))
         elif kind == "JPEG XL":
             from fastsr.io.photo.jpegxl import encode_jpegxl
 
@@ -106,8 +110,13 @@ def encode_with_pillow(frames: list[np.ndarray], metadata: Metadata, kind: str, 
         settings |= {"save_all": True, "append_images": images[1:], "duration": list(map(round, timing.milliseconds))}
         if kind != "GIF" or timing.plays != 1:  # GIF counts the repeats
             settings["loop"] = min(max(timing.plays - (kind == "GIF"), 0), 65_535)
+    if metadata.cicp:  # these reach AVIF's stream, but not its container
+        settings["advanced"] = {
+            "color-primaries": str(metadata.cicp[0]),
+            "transfer-characteristics": str(metadata.cicp[1]),
+        }
     images[0].save(encoded, kind, **settings)
-    return encoded.getbuffer()
+    return avif_encoding.relabelled(encoded.getbuffer(), metadata.cicp) if metadata.cicp else encoded.getbuffer()
 
 
 def _with_clear_colour(image: Image.Image) -> Image.Image:
