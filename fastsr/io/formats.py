@@ -13,7 +13,10 @@ from fastsr.errors import FileError
 
 @dataclass(frozen=True)
 class Format:
-    """The first of `suffixes` is the usual one. Modules are imported only when needed, which shortens start-up."""
+    """The first of `suffixes` is the usual one, and a format that has none is only read.
+
+    Modules are imported only when needed, which shortens start-up.
+    """
 
     suffixes: tuple[str, ...]
     signature: bytes  # a regular expression
@@ -22,7 +25,14 @@ class Format:
 
 
 _BRANDS = rb"....ftyp(?:....){0,12}?"  # the main brand, and those that the file is compatible with
+RAW = "camera raw"
+_RAW_STARTS = (  # the other raw files begin as any TIFF does
+    *(rb"II\*\0....CR\x02", rb"II\x1a\0\0\0HEAPCCDR", rb"....ftypcrx "),  # Canon
+    *(rb"FUJIFILM", rb"IIR[OS]|MMOR", rb"IIU\0", rb"\0MRM", rb"FOVb"),  # and Olympus, Panasonic, Minolta and Sigma
+    rb"(?:II\*\0....)?IIII.waR|(?:MM\0\*....)?MMMMRaw",  # Phase One
+)
 FILE_FORMATS = {
+    RAW: Format((), b"|".join(_RAW_STARTS), "raw.reader"),
     "PNG": Format((".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png.reader", "png.writer:PngWriter"),
     "JPEG": Format(
         (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "photo.pillow", "photo.jpeg_writer:JpegWriter"
@@ -41,8 +51,8 @@ FILE_FORMATS = {
     ),
     "FITS": Format((".fits", ".fit", ".fts"), rb"SIMPLE  = {1,20}T", "fits.reader", "fits.writer:FitsWriter"),
 }
-SUFFIXES = {kind: form.suffixes[0] for kind, form in FILE_FORMATS.items()} | {"Zarr": ".zarr"}
-_EXTRAS = {"zarr": "cluster", "distributed": "cluster", "astropy": "fits"}
+SUFFIXES = {kind: form.suffixes[0] for kind, form in FILE_FORMATS.items() if form.suffixes} | {"Zarr": ".zarr"}
+_EXTRAS = {"zarr": "cluster", "distributed": "cluster", "astropy": "fits", "rawpy": "raw"}
 
 
 def reader_of(kind: str) -> Any:

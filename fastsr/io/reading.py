@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from fastsr.errors import FileError, decoding, describe
-from fastsr.io.formats import FILE_FORMATS, reader_of
+from fastsr.io.formats import FILE_FORMATS, RAW, reader_of
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps import geotiff, sides
 from fastsr.io.maps.masks import masked
 from fastsr.io.metadata import exif, rule
+from fastsr.io.raw.recognition import is_raw_tiff
 from fastsr.io.source import Source
 from fastsr.io.views import upright
 from fastsr.io.zarr.paths import is_zarr
@@ -60,19 +61,19 @@ def _upright(source: Source) -> Source:
 
 
 def recognise(path: Path) -> str:
-    """The format that the file's first bytes declare."""
+    """The format that the file's first bytes declare, or its first tags."""
     try:
         if path.exists() and not path.is_file():
             raise FileError(path, "is a folder, not an image" if path.is_dir() else "is not a regular file")
         with path.open("rb") as file:
             start = file.read(64)
+        kind = next((kind for kind, form in FILE_FORMATS.items() if re.match(form.signature, start, re.DOTALL)), None)
+        if kind is not None:
+            return RAW if kind == "TIFF" and is_raw_tiff(path) else kind
     except FileError:
         raise
     except OSError as error:
         raise FileError(path, describe(error)) from error
-    for kind, form in FILE_FORMATS.items():
-        if re.match(form.signature, start, re.DOTALL):
-            return kind
     if start.startswith(b"\x1f\x8b"):
         raise FileError(path, "is compressed with gzip: unpack it first")
     raise FileError(

@@ -31,6 +31,7 @@ class Source:
     doubtful_alpha: bool = False  # the file's writer calls any fourth channel alpha
     planar: bool = False  # the file keeps its channels apart, before rows and columns
     bottom_up: bool = False  # the first row is the lowest, as it is in a kernel or a variance that goes with it
+    blurred_in_light: bool = False  # the reader added the sRGB curve, so no blur acted on these values
     channel_letter: str = "S"  # what the file calls the axis of a plane's channels
     notes: tuple[str, ...] = ()  # how the reader had to change the pixels, to be given as warnings
     reading_bytes: Callable[[int], int] = lambda side: 0  # the memory held while windows of that side are read

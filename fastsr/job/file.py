@@ -108,8 +108,11 @@ class Job:
             )
         beside = Beside(writer, overwrite=self.overwrite) if writer else None
         budget = Budget(self.max_memory, source, writer, grid)
+        options = self._options_for(grid)
+        if source.blurred_in_light:
+            options = replace(options, tone="srgb")
         with runtime.threads(budget.survey_threads(self.threads)):
-            plan = Plan.settle(source, self._options_for(grid), grid, progress)
+            plan = Plan.settle(source, options, grid, progress)
         if outputs.image is not None:
             tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
             for note in (*source.notes, *(writer.notes + beside.notes if writer and beside else ())):

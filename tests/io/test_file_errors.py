@@ -14,7 +14,8 @@ import fastsr
 from fastsr.job.stack import Plan
 from samples.files import names, png_chunk, saved, scene, stack
 
-UNKNOWN = "not an image in a known format (PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, JPEG XL, JPEG 2000, FITS)"
+KNOWN = "camera raw, PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, JPEG XL, JPEG 2000, FITS"
+UNKNOWN = f"not an image in a known format ({KNOWN})"
 SUFFIXES = ".png .jpg .tif .webp .bmp .gif .avif .heic .jxl .jp2 .fits .zarr"
 
 

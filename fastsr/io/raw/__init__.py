@@ -1,0 +1,1 @@
+"""Camera raw files, which LibRaw develops."""
