@@ -1,14 +1,19 @@
 """Running FFTW plans from inside a compiled loop, so that a whole iteration goes by without the GIL.
 
 pyFFTW offers this to Cython: `FFTW.get_fftw_exe` returns a C function and its three arguments. Here the same method is
-reached through the class's table of methods, whose order its shipped declarations give.
+reached through the class's table of methods, but only if pyFFTW's shipped declarations are the known ones. Otherwise
+the loop calls back into the public `FFTW.execute`, which gives the same numbers more slowly.
 """
 
 from __future__ import annotations
 
 import ctypes
 import functools
+import logging
+import operator
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +23,20 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+# The C function's type, the whole struct, and all that decides the method's place: no base class, and three before it.
+DECLARATIONS = (
+    r"ctypedef void \(\*fftw_generic_execute\)\(void \*_plan, void \*_in, void \*_out\) ",
+    r"struct fftw_exe: fftw_generic_execute _fftw_execute void\* _plan void\* _input_pointer void\* _output_pointer"
+    r" ctypedef ",
+    r"cdef class FFTW: [^(]* cpdef update_arrays\([^(]* cdef _update_arrays\([^(]* cpdef execute\(self\)"
+    r" cdef fftw_exe get_fftw_exe\(self\) ",
+)
+PLACE = 3
+log = logging.getLogger("fastsr.plans")
+
+# It takes the plan, and C lets it ignore further arguments. It runs no bytecode, in which Ctrl-C would skip a strip.
+_call_back = ctypes.CFUNCTYPE(None, ctypes.py_object)(operator.methodcaller("execute"))
 
 
 class _Call(ctypes.Structure):
@@ -29,13 +48,19 @@ def strip_plans(source: np.ndarray, target: np.ndarray, direction: str, strip: i
 
     The table is valid only while the plans live. Whole strips share one plan, since they are aligned alike.
     """
-    starts = np.arange(0, len(source), strip)
-    plans = [
-        pyfftw.FFTW(source[at : at + strip], target[at : at + strip], (1,), direction, ("FFTW_ESTIMATE",), threads=1)
-        for at in ([0, starts[-1]] if len(source) % strip else [0])
-    ]
-    first, last = _getter()(plans[0]), _getter()(plans[-1])
-    table = np.empty((len(starts), 4), np.uintp)
+
+    def plan(at: int) -> Any:
+        rows = slice(at, at + strip)
+        return pyfftw.FFTW(source[rows], target[rows], (1,), direction, ("FFTW_ESTIMATE",), threads=1)
+
+    starts, get_call = np.arange(0, len(source), strip), _getter()
+    table = np.zeros((len(starts), 4), np.uintp)
+    if get_call is None:
+        plans = list(map(plan, starts))
+        table[:, 0], table[:, 1] = ctypes.cast(_call_back, ctypes.c_void_p).value, list(map(id, plans))
+        return plans, table
+    plans = list(map(plan, [0, starts[-1]] if len(source) % strip else [0]))
+    first, last = get_call(plans[0]), get_call(plans[-1])
     table[:, :2], table[-1, :2] = (first.function, first.plan), (last.function, last.plan)
     table[:, 2], table[:, 3] = first.source + starts * source.strides[0], first.target + starts * target.strides[0]
     return plans, table
@@ -57,11 +82,18 @@ def execute(_: Any, table: Any, at: Any) -> Any:
 
 
 @functools.cache
-def _getter() -> Any:
-    declarations = Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text(encoding="utf-8")
-    methods = re.findall(r"^    cp?def [\w ]*?(\w+)\(self", declarations.partition("cdef class FFTW")[2], re.MULTILINE)
-    if "get_fftw_exe" not in methods:
-        raise ImportError(f"pyFFTW {pyfftw.__version__} does not offer its plans to compiled code: install 0.15")
-    signature = ctypes.PYFUNCTYPE(ctypes.POINTER(ctypes.c_size_t), ctypes.py_object, ctypes.c_char_p)
-    table = signature(("PyCapsule_GetPointer", ctypes.pythonapi))(pyfftw.FFTW.__pyx_vtable__, None)
-    return ctypes.PYFUNCTYPE(_Call, ctypes.py_object)(table[methods.index("get_fftw_exe")])
+def _getter() -> Callable[[Any], _Call] | None:
+    """`FFTW.get_fftw_exe`, if it is declared as we know it and then gives a trial plan's own arrays."""
+    with suppress(AttributeError, OSError, ValueError):
+        text = Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text(encoding="utf-8")
+        declared = " ".join(re.sub("#.*", "", text).split())
+        if all(re.search(pattern, declared) for pattern in DECLARATIONS):
+            signature = ctypes.PYFUNCTYPE(ctypes.POINTER(ctypes.c_size_t), ctypes.py_object, ctypes.c_char_p)
+            table = signature(("PyCapsule_GetPointer", ctypes.pythonapi))(pyfftw.FFTW.__pyx_vtable__, None)
+            get_call = ctypes.PYFUNCTYPE(_Call, ctypes.py_object)(table[PLACE])
+            source, target = np.zeros((2, 2), np.complex64)
+            call = get_call(pyfftw.FFTW(source, target, flags=("FFTW_ESTIMATE",), threads=1))
+            if (call.source, call.target) == (source.ctypes.data, target.ctypes.data):
+                return get_call
+    log.warning("pyFFTW %s does not offer its plans as 0.15 does, so transforms are slower", pyfftw.__version__)
+    return None

@@ -1,11 +1,20 @@
 """The innermost loop of the networks: a run of pixels times a matrix, with the sums held in registers."""
 
-from numba.core import codegen
+from contextlib import suppress
+
+from llvmlite import binding
 
 from fastsr_kernels.simd import LANES, Memory, Sum, Value, repeat, spelled
 
+
+def _has_avx512() -> bool:
+    with suppress(RuntimeError):  # LLVM can't list the features of every processor
+        return binding.get_host_cpu_features().get("avx512f", False)
+    return False
+
+
 LONGEST_RUN = 12
-RUN = LONGEST_RUN if "+avx512f" in codegen.get_host_cpu_features() else 6  # as many pixels as there are registers for
+RUN = LONGEST_RUN if _has_avx512() else 6  # as many pixels as there are registers for
 
 
 def product(

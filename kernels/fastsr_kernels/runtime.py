@@ -3,8 +3,6 @@
 A loop is a `nogil` Numba function over a band of rows, and the bands run side by side on threads that live only
 as long as one `threads` block. Numba's own layers are never started: `workqueue` aborts when two Python threads
 enter it, and GNU OpenMP kills a forked child. No result depends on how the rows were split.
-
-Numba's cache misses a change to a callee in another file. After one, delete `__pycache__`.
 """
 
 from __future__ import annotations
@@ -13,6 +11,7 @@ import functools
 import itertools
 import operator
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -58,16 +57,30 @@ _team: ContextVar[_Team] = ContextVar("team", default=_ALONE)
 
 def compiled(function: Callable[P, Value]) -> Callable[P, Value]:
     """Compile on first use, release the GIL, and cache the machine code if any cache folder is writable."""
-    loop = numba.njit(function, nogil=True, fastmath=FASTMATH, error_model="numpy", no_cfunc_wrapper=True)
-    with suppress(RuntimeError):
+    loop = numba.njit(function, nogil=True, **_options("no_cfunc_wrapper"))
+    try:
+        if not hasattr(loop, "_cache"):
+            raise AttributeError("_cache")
         loop._cache = ForgivingCache(function)  # as `cache=True` would, with Numba's own class
+    except (OSError, RuntimeError):  # no source is readable, or no folder writable
+        pass
+    except (AttributeError, TypeError):
+        cause = f"fastsr cannot use the cache of Numba {numba.__version__}, so every run compiles"
+        warnings.warn(f"{cause}: upgrade fastsr, or install Numba 0.68", RuntimeWarning, stacklevel=1)
     return cast("Callable[P, Value]", loop)
 
 
 def inner(function: Callable[P, Value]) -> Callable[P, Value]:
     """Compile a helper that only other loops call. With no way in from Python, it compiles in half the time."""
-    options = {"fastmath": FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return cast("Callable[P, Value]", numba.njit(function, **options))
+    return cast("Callable[P, Value]", numba.njit(function, **_options("no_cfunc_wrapper", "no_cpython_wrapper")))
+
+
+def _options(*private: str) -> dict[str, Any]:
+    """Those of every loop, and those of the `private` ones that Numba still has. They only shorten the compiling."""
+    known = []
+    with suppress(AttributeError):
+        known = [name for name in private if hasattr(numba.core.cpu.CPUTargetOptions, name)]
+    return {"fastmath": FASTMATH, "error_model": "numpy", **dict.fromkeys(known, True)}
 
 
 def whole(run: Callable[..., None]) -> Callable[..., None]:
