@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -21,8 +22,12 @@ def cpu_quota() -> float | None:
 
 def memory_limit() -> int | None:
     """The tightest limit, in bytes. Past `memory.high` a process lives, but crawls."""
-    names = "memory.max", "memory.high", "memory.limit_in_bytes"
-    return min((limit for folder in _folders("memory") for limit in _numbers(folder, *names)), default=None)
+    limits = []
+    for folder in _folders("memory"):
+        limits += _numbers(folder, "memory.max", "memory.high", "memory.limit_in_bytes")
+        # In v1, this is all that a container sees of the groups above its own.
+        limits += map(int, re.findall(r"^hierarchical_memory_limit (\d+)", _text(folder / "memory.stat"), re.MULTILINE))
+    return min(limits, default=None)
 
 
 def _folders(controller: str) -> Iterator[Path]:

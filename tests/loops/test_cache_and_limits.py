@@ -37,6 +37,7 @@ def test_a_full_or_damaged_cache_costs_only_a_compilation(tmp_path, monkeypatch)
 
 V1 = {"cpu.cfs_quota_us": "50000\n", "cpu.cfs_period_us": "100000\n", "memory.limit_in_bytes": "400\n"}
 V2 = {"cpu.max": "150000 100000\n", "memory.max": "500\n", "memory.high": "max\n"}
+BELOW_V1 = {"memory.limit_in_bytes": "9223372036854771712\n", "memory.stat": "rss 40\nhierarchical_memory_limit 600\n"}
 FREE = {"cpu.max": "max 100000\n", "memory.max": "max\n", "cpu.cfs_quota_us": "-1\n", "cpu.cfs_period_us": "100000\n"}
 
 
@@ -51,6 +52,7 @@ FREE = {"cpu.max": "max 100000\n", "memory.max": "max\n", "cpu.cfs_quota_us": "-
         ("3:cpu,cpuacct:/a/b\n4:memory:/a", "", {"cpu/a/b": V1, "memory/a": V1, "cpu": FREE}, (0.5, 400)),
         ("0::/host/box/job", "/host/box {}/unified rw - cgroup2 none rw", {"unified/job": V2}, (1.5, 500)),
         ("3:cpu,memory:/box/job", "/box {}/both rw - cgroup cgroup rw,cpu,memory", {"both/job": V1}, (0.5, 400)),
+        ("4:memory:/task/box", "/task/box {}/own ro - cgroup cgroup rw,memory", {"own": BELOW_V1}, (None, 600)),
     ],
 )
 def test_the_tightest_limits_are_found(tmp_path, monkeypatch, membership, mount, groups, limits):
