@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -64,6 +65,11 @@ def allowed_memory(size: int | str | None) -> int:
 def _machine_memory() -> int:
     """The physical memory, or a container's limit if that is less."""
     sizes = [memory_limit() or 1 << 62]
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        import psutil
+
+        sizes.append(psutil.virtual_memory().total)
+    else:
+        with suppress(ValueError, OSError):
+            sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(sizes)

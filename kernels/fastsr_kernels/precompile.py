@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from numba import types
@@ -58,12 +59,24 @@ def _is_missing(line: str) -> bool:
 
 
 def _leave_with_caller() -> None:
-    os.read(0, 1)
-    os._exit(0)
+    """Exit as soon as the caller's end of standard input closes.
+
+    On Windows, a read that waits holds up every other use of its handle, and a library that is being loaded asks about
+    standard input. So the pipe moves to a descriptor that nothing else knows of.
+    """
+    pipe = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
+    def wait() -> None:
+        os.read(pipe, 1)
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_leave_with_caller, daemon=True).start()
+    _leave_with_caller()
     for argument in sys.argv[1:]:
         with suppress(Exception):
             _loop(argument).compile(signature(argument))

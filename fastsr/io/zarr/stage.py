@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -113,7 +114,10 @@ def staging(path: Path) -> Iterator[Stage]:
     except OSError as error:
         raise FileError(path, f"cannot be written: {describe(error)}") from error
     finally:
-        with suppress(OSError):  # NFS keeps a stand-in for the lock's file until it is closed
+        # Until the lock's file is closed, NFS keeps a stand-in for it, and Windows keeps the file itself.
+        with suppress(OSError):
+            if sys.platform == "win32" and not stage.store.exists():
+                (folder / "lock").unlink(missing_ok=True)  # this fails, as it must, if another run has it open
             folder.rmdir()
 
 
