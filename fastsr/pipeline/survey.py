@@ -192,8 +192,9 @@ def _given(sample: Sample, given: Degradation, tone: str) -> list[Degradation]:
     channels = [channel if tone == "auto" else channel._with(tone=tone) for channel in given.channels]
     for channel, group in zip(channels, sample.groups, strict=False):
         sample.check_tone(group, channel.tone)
-        down, right = centroid(channel.kernel)
-        if not channel.field and max(abs(down), abs(right)) > max(0.75, 0.05 * max(channel.kernel.shape)):
+        kernels = np.concatenate(channel.field.kernels) if channel.field else [channel.kernel]
+        down, right = max(map(centroid, kernels), key=lambda shift: np.abs(shift).max())
+        if max(abs(down), abs(right)) > max(0.75, 0.05 * max(channel.kernel.shape)):
             warn(
                 f"the kernel is off centre by {down:+.1f} pixels down and {right:+.1f} right, so the result will shift"
                 " the other way; it may be in the KernelGAN or USRNet convention"

@@ -88,6 +88,15 @@ def test_a_later_or_damaged_file_is_refused(change, cause, tmp_path):
         fastsr.read_kernel(tmp_path / "field.npz")
 
 
+@pytest.mark.parametrize("moved", [np.s_[:, :], np.s_[2, 3]])
+def test_it_gets_a_kernel_s_warning_if_it_is_off_centre_anywhere(moved):
+    kernels = FIELD.kernels.copy()
+    kernels[moved] = np.roll(gaussian(20, (1, 1)), (3, -2), (0, 1))
+    with pytest.warns(fastsr.FastsrWarning, match=r"off centre by \+3.0 pixels down and -2.0 right"):
+        fastsr.prepare(SMALL, 2, kernel=fastsr.KernelField(kernels, FIELD.shape))
+
+
+@pytest.mark.filterwarnings("error::fastsr.FastsrWarning")
 def test_it_serves_a_fractional_scale_but_not_another_size():
     field = fastsr.KernelField(FIELD.kernels[..., 4:-4, 4:-4], (270, 315))
     assert fastsr.super_resolve(SMALL, 1.5, kernel=field).field is field
