@@ -1,5 +1,6 @@
 """Large TIFF files: memory, growth with size, the cost of the files, seams, many files, and Ctrl-C."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -24,7 +25,7 @@ PEAK = "import resource as r, subprocess as s, sys; s.check_call(sys.argv[1:]); 
 
 
 def command(*arguments):
-    return [sys.executable, "-m", "fastsr", "upscale", *map(str, arguments), "--scale", "2", "--overwrite", "--quiet"]
+    return [sys.executable, "-m", "fastsr", "upscale", "--scale", "2", *map(str, arguments), "--overwrite", "--quiet"]
 
 
 def peak_bytes(*arguments):
@@ -73,6 +74,22 @@ def test_memory_limit(benchmark, ratio, folder, small, limit):
     arguments = source, folder / "out.tif", "--threads", 16, "--max-memory", f"{limit}M"
     peak = benchmark.pedantic(peak_bytes, arguments, rounds=1)
     ratio(f"peak memory over --max-memory {limit}M, with 16 threads allowed", peak / (limit * MIB), "<= 1")
+
+
+@pytest.mark.parametrize("solver", ["--method=robust", "--method=tv", "--method=deep", "--prior=night"])
+@pytest.mark.parametrize(("length", "tile"), [(3, 960), (121, 960), (15, 304)])
+def test_memory_that_a_refusal_asks_for(benchmark, ratio, folder, solver, length, tile):
+    grey = tifffile.imread(write_scene(folder / "grey.tif", 960))
+    tifffile.imwrite(folder / "in.tif", np.dstack([grey, grey.T, grey[::-1]]), photometric="rgb")
+    np.save(folder / "shake.npy", np.eye(length))
+    job = folder / "in.tif", folder / "out.tif", "--scale", 1, "--kernel", folder / "shake.npy", "--tile", tile, solver
+    peak_bytes(*job)  # compiles
+    refusal = subprocess.run(command(*job, "--max-memory", "280M"), capture_output=True, text=True).stderr
+    needed = int(re.findall(r"needs (\d+)M", refusal)[0])
+    peak = benchmark.pedantic(peak_bytes, (*job, "--max-memory", f"{needed}M"), rounds=1)
+    ratio(
+        f"peak over the memory asked for: a shake of {length}, tiles of {tile}, {solver}", peak / needed / MIB, "<= 1"
+    )
 
 
 def test_files_against_memory(race, ratio, folder, small):

@@ -114,7 +114,7 @@ class Job:
         with runtime.threads(budget.survey_threads(self.threads)):
             plan = Plan.settle(source, options, grid, progress)
         if outputs.image is not None:
-            tile, threads = budget.fit(plan.widest, self.threads, fixed_tile=self.options.tile is not None)
+            tile, threads = budget.fit(plan, self.threads)
             for note in (*source.notes, *(writer.notes + beside.notes if writer and beside else ())):
                 warn(note)
             with runtime.threads(threads):

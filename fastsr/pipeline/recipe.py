@@ -149,12 +149,3 @@ class Recipe:
 
     def _spread(self, small: np.ndarray) -> np.ndarray:
         return small.repeat(self.scale, 0).repeat(self.scale, 1)
-
-    def working_bytes(self, tile: int) -> int:
-        """An upper estimate of the memory that one thread needs to solve one tile with a core of this side."""
-        channels = len(self.levels) + self.layout.alpha
-        padded, window = (tile + 3 * self.halo + 16) ** 2, (tile + 2 * self.halo) ** 2
-        stored = channels * max(self.dtype.itemsize, self.output.dtype.itemsize)
-        return (
-            padded * (self.scale**2 * 190 + 60) + window * (stored + 14 * channels) + stored * (tile * self.scale) ** 2
-        )

@@ -1,6 +1,7 @@
 """Streaming: the same pixels as in memory, however they are cut, within the memory allowed."""
 
 import functools
+import re
 import threading
 import tracemalloc
 
@@ -116,6 +117,28 @@ def test_the_memory_limit_sets_the_tile_and_is_honoured(tmp_path, storage):
         assert tracemalloc.get_traced_memory()[1] < room
     finally:
         tracemalloc.stop()
+
+
+def test_a_long_kernel_is_charged_for_the_frame_and_not_for_margins_past_it(tmp_path):
+    source, room = saved(tmp_path / "in.tif", scene(200, 240, 3), photometric="rgb"), 80 << 20
+    job = functools.partial(tile_count, source, scale=1, kernel=np.eye(25), threads=1)
+    job()
+    tracemalloc.start()
+    try:
+        assert job(max_memory=PROGRAM_BYTES + room) == 1
+        assert tracemalloc.get_traced_memory()[1] < room
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_refusal_names_the_least_memory_that_will_do(tmp_path):
+    job = functools.partial(tile_count, saved(tmp_path / "in.tif", scene(200, 240)), scale=1, kernel=np.eye(25))
+    with pytest.raises(fastsr.FileError, match=r"needs \d+M") as refusal:
+        job(max_memory=PROGRAM_BYTES + (20 << 20))
+    needed = int(re.findall(r"needs (\d+)M", str(refusal.value))[0])
+    job(max_memory=needed << 20)
+    with pytest.raises(fastsr.FileError, match=f"needs {needed}M"):
+        job(max_memory=(needed - 1) << 20)
 
 
 def test_a_given_tile_overrides_the_limit_s_choice(tmp_path):

@@ -9,11 +9,11 @@ from fastsr.io.limits import PROGRAM_BYTES, shortfall
 from fastsr.io.source import Source
 from fastsr.io.target import Writer
 from fastsr.job.sizing.grid import Grid
-from fastsr.pipeline.recipe import Recipe
+from fastsr.job.stack import Plan
+from fastsr.job.stream.footprint import kept_bytes, thread_bytes
 
 SMALLEST_TILE = 16
 SURVEY_BYTES = 16 << 20  # for each thread that looks for the kernel
-RESAMPLING_BYTES = 24  # for each value of a solved tile: it, its gaps and the result, as floats
 _ADVICE = {"input": "; a tiled TIFF would stream", "output": "; a TIFF output would stream"}
 
 
@@ -31,25 +31,24 @@ class Budget:
         self._require(SMALLEST_TILE, 2 * SMALLEST_TILE, SURVEY_BYTES)
         return min(threads, (self.limit - self._fixed(SMALLEST_TILE, 2 * SMALLEST_TILE)) // SURVEY_BYTES)
 
-    def fit(self, recipe: Recipe, threads: int, *, fixed_tile: bool) -> tuple[int, int]:
+    def fit(self, plan: Plan, threads: int) -> tuple[int, int]:
         """The tile's side and the number of threads that together are fastest within the limit."""
-        rows, cols, channels = self.source.planes[0].shape
-        sides = [recipe.tile] if fixed_tile else range(recipe.tile, SMALLEST_TILE - 1, -16)
+        largest, halo = plan.widest.tile, plan.widest.halo
+        sides = [largest] if plan.options.tile else range(largest, SMALLEST_TILE - 1, -16)
 
-        def each(side: int) -> int:
-            side = min(side, max(rows, cols))
-            # A thread has up to two compressed tiles waiting to be written.
-            value_bytes = 2 * recipe.output.dtype.itemsize + RESAMPLING_BYTES * self.grid.resampled
-            return recipe.working_bytes(side) + channels * value_bytes * (side * self.grid.scale) ** 2
+        def needed(side: int) -> int:
+            """With one thread."""
+            return self._fixed(side, side + 2 * halo) + kept_bytes(plan, side) + thread_bytes(plan, side)
 
         def fitting(side: int) -> int:
-            # The plans and spectra kept for the odd shapes at the edges take about as much as one more thread.
-            return min(threads, (self.limit - self._fixed(side, side + 2 * recipe.halo)) // each(side) - 1)
+            return min(threads, 1 + (self.limit - needed(side)) // thread_bytes(plan, side))
 
         def speed(side: int) -> float:
-            return fitting(side) * (side / (side + 3 * recipe.halo)) ** 2
+            return fitting(side) * (side / (side + 3 * halo)) ** 2
 
-        self._require(sides[-1], sides[-1] + 2 * recipe.halo, 2 * each(sides[-1]), f" in tiles of {sides[-1]}")
+        leanest = min(sides, key=needed)  # under a long kernel, it may be the whole frame
+        working = kept_bytes(plan, leanest) + thread_bytes(plan, leanest)
+        self._require(leanest, leanest + 2 * halo, working, f" in tiles of {leanest}")
         side = max(sides, key=speed)
         return side, fitting(side)
 
