@@ -56,8 +56,8 @@ def strip_plans(source: np.ndarray, target: np.ndarray, direction: str, strip: i
     starts, get_call = np.arange(0, len(source), strip), _getter()
     table = np.zeros((len(starts), 4), np.uintp)
     if get_call is None:
-        plans = list(map(plan, starts))
-        table[:, 0], table[:, 1] = ctypes.cast(_call_back, ctypes.c_void_p).value, list(map(id, plans))
+        plans = list(map(plan, starts.tolist()))
+        table[:, :2] = [(ctypes.c_size_t.from_buffer(_call_back).value, id(each)) for each in plans]
         return plans, table
     plans = list(map(plan, [0, starts[-1]] if len(source) % strip else [0]))
     first, last = get_call(plans[0]), get_call(plans[-1])
