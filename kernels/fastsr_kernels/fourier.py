@@ -11,7 +11,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 import pyfftw
@@ -140,6 +140,11 @@ def borrow(shape: Shape) -> Iterator[Fourier]:
         yield fft
     finally:
         _shelf.put_back(fft)
+
+
+def planning() -> AbstractContextManager[object]:
+    """Hold this to make any other plan."""
+    return _shelf.lock
 
 
 @functools.lru_cache(maxsize=1024)

@@ -181,14 +181,14 @@ def ordered_map(function: Callable[[Item], Value], items: Iterable[Item], ahead:
             finally:
                 unfinished.pop()
 
-    pending: deque[Future[Value]] = deque(team.pool.submit(work, item) for item in first)
+    pending: deque[Future[Value]] = deque(team.pool.submit(copy_context().run, work, item) for item in first)
     del first
     try:
         while pending:
             pending[0].exception()
             for item in itertools.islice(source, 1):
                 unfinished.append(None)
-                pending.append(team.pool.submit(work, item))
+                pending.append(team.pool.submit(copy_context().run, work, item))
             yield pending.popleft().result()
     finally:
         wait([future for future in pending if not future.cancel()])
