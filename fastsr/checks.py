@@ -14,7 +14,7 @@ MAX_SCALE = 8
 MAX_GIVEN_KERNEL = 511
 DTYPES = ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
 MOST_TAPS = 1 << 24  # in a whole stack or field
-NO_3D_PSF = "a 3-D PSF is not supported, since each plane is restored alone: give its plane of focus"
+NO_3D_PSF = "a 3-D PSF is not supported where each plane is restored alone: use --volume, or give its plane of focus"
 
 
 def check_whole(name: str, value: Any, low: float, high: float) -> int:
@@ -73,7 +73,6 @@ def check_kernel_count(kernels: int, channels: int) -> None:
         raise ValueError(f"there are {kernels} kernels for {channels} channel{'s' * (channels > 1)}; {NO_3D_PSF}")
 
 
-@np.errstate(all="ignore")
 def check_kernel(kernel: Any) -> np.ndarray:
     """`kernel` as a new float32 plane that sums to 1."""
     taps = np.asarray(kernel)
@@ -86,6 +85,28 @@ def check_kernel(kernel: Any) -> np.ndarray:
         raise ValueError(
             f"the kernel is {taps.shape[0]} × {taps.shape[1]}, past the limit of {MAX_GIVEN_KERNEL} a side"
         )
+    return _normalised(taps)
+
+
+def check_psfs(psfs: Any) -> np.ndarray:
+    """A volume's PSF, or a stack of them, as a new float32 array in which each sums to 1."""
+    taps = check_psf_shape(psfs)
+    return _normalised(taps) if taps.ndim == 3 else np.stack(list(map(_normalised, taps)))
+
+
+def check_psf_shape(psfs: Any) -> np.ndarray:
+    if isinstance(psfs, str | os.PathLike):
+        raise TypeError("the PSF must be an array: fastsr.upscale_file takes it from a file")
+    taps = np.asarray(psfs)
+    if taps.dtype.kind not in "buif":
+        raise TypeError(f"the PSF must hold real numbers, not {taps.dtype}")
+    if taps.ndim not in (3, 4) or taps.size == 0:
+        raise ValueError(f"a volume's PSF must be (planes, rows, cols), or one such for each channel, not {taps.shape}")
+    return taps
+
+
+@np.errstate(all="ignore")
+def _normalised(taps: np.ndarray) -> np.ndarray:
     taps = taps.astype(np.float64, order="C")
     if not np.isfinite(taps).all():
         raise ValueError("the kernel holds NaN or infinity")
@@ -98,13 +119,14 @@ def check_kernel(kernel: Any) -> np.ndarray:
     return (taps if abs(total - 1) < 1e-6 else taps / total).astype(np.float32)  # a saved kernel comes back unchanged
 
 
-def check_plane(name: str, value: Any) -> np.ndarray:
-    """`value` as a finite float32 plane."""
+def check_plane(name: str, value: Any, dimensions: int = 2) -> np.ndarray:
+    """`value` as a finite float32 plane, or volume."""
     plane = np.asarray(value)
     if plane.dtype.kind not in "buif":
         raise TypeError(f"{name} must hold real numbers, not {plane.dtype}")
-    if plane.ndim != 2 or plane.size == 0:
-        raise ValueError(f"{name} must be one plane of (rows, cols), not of shape {plane.shape}")
+    if plane.ndim != dimensions or plane.size == 0:
+        wanted = "one plane of (rows, cols)" if dimensions == 2 else "one volume of (planes, rows, cols)"
+        raise ValueError(f"{name} must be {wanted}, not of shape {plane.shape}")
     with np.errstate(over="ignore"):
         plane = plane.astype(np.float32, copy=False)
     if not np.isfinite(plane).all():

@@ -16,7 +16,7 @@ from fastsr.errors import FileError, decoding
 from fastsr.imaging.field import KernelField
 from fastsr.storage.atomic import staged
 
-VERSIONS = {"field": 1, "degradation": 2}  # each is stored as the array "fastsr_" + its name
+VERSIONS = {"field": 1, "degradation": 3}  # each is stored as the array "fastsr_" + its name
 _FIELD_ARRAYS = ("kernels", "shape", "tone", "losses")
 
 Arrays = Mapping[str, Any]

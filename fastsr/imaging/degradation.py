@@ -12,10 +12,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastsr.checks import MAX_SCALE, check_choice, check_kernels, check_plane, check_real, check_threads, check_whole
+from fastsr.checks import (
+    MAX_SCALE,
+    check_choice,
+    check_kernels,
+    check_plane,
+    check_psfs,
+    check_real,
+    check_threads,
+    check_whole,
+)
 from fastsr.imaging import archive
 from fastsr.imaging.field import KernelField
 from fastsr.imaging.noise import NoiseModel
+from fastsr.imaging.optics import Spacing, check_spacing
 from fastsr.imaging.tone import TONES, Tone
 
 LEAST_CONFIDENCE = 0.5  # under this, the user is warned
@@ -51,6 +61,11 @@ class Degradation:
         The chance that a result is good.
     share : float
         How much of the restoration is kept. The rest is a plain resize, which is the safe result of a miss.
+    dimensions : {2, 3}
+        3 for a volume. Its blur is a PSF of (planes, rows, cols) with its origin at `shape // 2`, or a stack with one
+        for each channel. Its scale is 1, and its values are linear.
+    spacing : (planes, rows, cols) or None
+        That of a PSF's voxels in micrometres, if it is known. A volume with another spacing is refused.
 
     Examples
     --------
@@ -70,6 +85,8 @@ class Degradation:
     loss: float = 0.0
     confidence: float = 1.0
     share: float = 1.0
+    dimensions: int = 2
+    spacing: Spacing | None = None
     # The rest is what it takes to repeat a result bit for bit: each channel's own degradation, where they differ; the
     # blur at the whole scale, where `scale` is not one; and the side of the crops in which the image was measured.
     # `dataclasses.replace` drops them, so they never outlive the members that they go with.
@@ -78,13 +95,20 @@ class Degradation:
     _crop_side: int = dataclasses.field(default=0, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checked: dict[str, Any] = {"blur": check_blur(self.blur), "scale": _check_zooms(self.scale)}
+        checked: dict[str, Any] = {"dimensions": check_whole("dimensions", self.dimensions, 2, 3)}
+        checked["blur"] = check_blur(self.blur) if self.dimensions == 2 else check_psfs(self.blur)
+        checked |= {
+            "scale": _check_zooms(self.scale),
+            "spacing": None if self.spacing is None else check_spacing(self.spacing),
+        }
         checked |= {name: check_real(name, getattr(self, name), *span) for name, span in _SPANS.items()}
         if check_choice("tone", self.tone, ("auto", *TONES)) == "auto":
             checked["tone"] = self.field.tone if self.field else "linear"
         if not isinstance(self.noise_model, NoiseModel | None):
             raise TypeError(f"noise_model must be a NoiseModel or None, not {self.noise_model!r}")
         vars(self).update(checked)
+        if self.dimensions == 3 and (self.scale, self.tone, self.sharpening, self.share) != (1, "linear", 0, 1):
+            raise ValueError("a volume's degradation has a scale of 1, a linear tone, no sharpening and a share of 1")
 
     def _with(self, **members: Any) -> Self:
         """As `dataclasses.replace`, for values that are known to be good. The internal members are kept."""
@@ -107,7 +131,7 @@ class Degradation:
         """Each channel's own degradation; or just this one, if it serves them all."""
         if self._channels:
             return self._channels
-        if isinstance(self.blur, np.ndarray) and self.blur.ndim == 3:
+        if isinstance(self.blur, np.ndarray) and self.blur.ndim > self.dimensions:
             return tuple(self._with(blur=kernel) for kernel in self.blur)
         return (self,)
 
@@ -121,7 +145,7 @@ class Degradation:
         return math.ceil(max(self._zooms))
 
     def forward(self, large: Any, *, threads: int | None = None) -> np.ndarray:
-        """Blur, sample and sharpen a plane, which is mirrored at its edges. Tone and noise are left out.
+        """Blur, sample and sharpen a plane or a volume, which is mirrored at its edges. Tone and noise are left out.
 
         Returns
         -------
@@ -131,7 +155,9 @@ class Degradation:
         from fastsr.imaging.blurring import blur  # late, since `--help` imports this module
         from fastsr_kernels import runtime
 
-        plane = check_plane("large", large)
+        plane = check_plane("large", large, self.dimensions)
+        if self.dimensions == 3:
+            return self._blur_volume(plane, threads, adjoint=False)
         zooms = zip(plane.shape, self._zooms, strict=True)
         small = tuple(side // int(zoom) if zoom % 1 == 0 else round(side / zoom) for side, zoom in zooms)
         if not all(small):
@@ -144,20 +170,33 @@ class Degradation:
         from fastsr.imaging.blurring import blur_adjoint
         from fastsr_kernels import runtime
 
-        plane = check_plane("small", small)
+        plane = check_plane("small", small, self.dimensions)
+        if self.dimensions == 3:
+            return self._blur_volume(plane, threads, adjoint=True)
         large = tuple(round(side * zoom) for side, zoom in zip(plane.shape, self._zooms, strict=True))
         with runtime.threads(check_threads(threads)):
             return blur_adjoint(plane, self._responses(large), large, self._zooms)
+
+    def _blur_volume(self, volume: np.ndarray, threads: int | None, *, adjoint: bool) -> np.ndarray:
+        from fastsr.imaging.volumes import blur_volume
+        from fastsr_kernels import runtime
+
+        with runtime.threads(check_threads(threads)):
+            return blur_volume(volume, self._only_kernel(), adjoint=adjoint)
+
+    def _only_kernel(self) -> np.ndarray:
+        if len(self.channels) > 1:
+            raise ValueError(f"it has {len(self.channels)} channels, and a plane has one: use one of its `channels`")
+        return self.channels[0].kernel
 
     def _responses(self, large: tuple[int, ...]) -> np.ndarray:
         """The kernels with the sharpening, as a grid of nodes over a large plane of this shape."""
         from fastsr.imaging.sharpening import response
 
-        if len(self.channels) > 1:
-            raise ValueError(f"it has {len(self.channels)} channels, and a plane has one: use one of its `channels`")
+        only = self._only_kernel()
         if self.field:
             self.field._check_shape(large)
-        grid = self.field.kernels if self.field else [[self.channels[0].kernel]]
+        grid = self.field.kernels if self.field else [[only]]
         return np.array([[response(kernel, self.sharpening, self._zooms) for kernel in row] for row in grid])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -187,13 +226,16 @@ class Degradation:
             arrays |= archive.into("solved", archive.blur_arrays(self._solved))
         if self.noise_model is not None:
             arrays["noise_model"] = dataclasses.astuple(self.noise_model)
-        return arrays | {"crop_side": self._crop_side}
+        if self.spacing is not None:
+            arrays["spacing"] = self.spacing
+        return arrays | {"crop_side": self._crop_side, "dimensions": self.dimensions}
 
 
 def _from_arrays(arrays: archive.Arrays) -> Degradation:
     members = {name: arrays[name].tolist() for name in ("scale", "tone", *_SPANS)}
     if "noise_model" in arrays:
         members["noise_model"] = NoiseModel(*arrays["noise_model"].tolist())
+    members |= {name: arrays[name].tolist() for name in ("dimensions", "spacing") if name in arrays}
     solved = archive.out_of("solved", arrays)
     return Degradation(archive.blur_from(arrays), **members)._with(
         _solved=check_blur(archive.blur_from(solved)) if solved else None,

@@ -133,7 +133,7 @@ def test_its_file_and_its_pickle_keep_everything(blur, scale, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"fastsr_degradation": 3}, "version 3, and this fastsr reads 2"),
+        ({"fastsr_degradation": 4}, "version 4, and this fastsr reads 3"),
         ({"tone": None}, "lacks its tone"),
         ({"channels": 2}, "lacks its"),
         ({"scale": 40}, "scale must be from 1 to 8"),

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastsr.checks import MAX_GIVEN_KERNEL, check_kernels
+from fastsr.checks import MAX_GIVEN_KERNEL, NO_3D_PSF, check_kernels
 from fastsr.imaging.degradation import Degradation, joined
 from fastsr.imaging.field import KernelField
 from fastsr.imaging.geometry import centroid, lanczos, tap_offsets
@@ -47,6 +47,8 @@ def output_degradation(solved: Sequence[Degradation], options: Options, grid: Gr
 
 def _given(options: Options, grid: Grid) -> Degradation | None:
     """A bare kernel or field lies on this output's grid."""
+    if isinstance(options.kernel, Degradation) and options.kernel.dimensions == 3:
+        raise ValueError(f"the degradation is a volume's, and {NO_3D_PSF}")
     if options.kernel is None or isinstance(options.kernel, Degradation):
         return options.kernel
     return Degradation(options.kernel, grid.zooms)
