@@ -39,7 +39,7 @@ class Blur:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """A plane's `light` above its floor. Its variance is `dark` + `gain` × light + (`doubt` × light)².
+    """A plane's or a volume's `light` above its floor. Its variance is `dark` + `gain` × light + (`doubt` × light)².
 
     `dark` is infinite where a pixel is missing. Where it is `clipped`, the light is a lower bound.
     """
@@ -49,6 +49,10 @@ class Observation:
     clipped: np.ndarray
     gain: float
     doubt: float
+
+    def variance(self, light: np.ndarray) -> np.ndarray:
+        """That of each pixel, if it is expected to have this light."""
+        return self.dark + light * (np.float32(self.gain) + np.float32(self.doubt**2) * light)
 
 
 class DataTerm:

@@ -1,0 +1,1 @@
+"""Finding the PSF of a volume."""

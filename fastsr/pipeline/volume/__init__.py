@@ -1,0 +1,1 @@
+"""From a volume to the recipe that restores each of its blocks."""
