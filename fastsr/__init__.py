@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
     from fastsr.api.files import Summary, upscale_file
     from fastsr.api.prepared import prepare
+    from fastsr.api.volumes import restore_volume
     from fastsr.errors import Cancelled, FastsrWarning, FileError
     from fastsr.imaging.degradation import Degradation
     from fastsr.imaging.field import KernelField
     from fastsr.imaging.noise import NoiseModel
+    from fastsr.imaging.optics import Optics
     from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
     from fastsr.presets import PaperPreset, RobustPreset
 
@@ -28,6 +30,7 @@ __all__ = [
     "FileError",
     "KernelField",
     "NoiseModel",
+    "Optics",
     "PaperPreset",
     "Result",
     "RobustPreset",
@@ -37,6 +40,7 @@ __all__ = [
     "prepare",
     "read_kernel",
     "reconstruct",
+    "restore_volume",
     "super_resolve",
     "upscale_file",
     "write_kernel",
@@ -44,12 +48,14 @@ __all__ = [
 _HOMES = {
     "api.arrays": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
     "api.prepared": ("prepare",),
+    "api.volumes": ("restore_volume",),
     "errors": ("Cancelled", "FastsrWarning", "FileError"),
     "api.files": ("Summary", "upscale_file"),
     "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),
     "imaging.degradation": ("Degradation",),
     "imaging.field": ("KernelField",),
     "imaging.noise": ("NoiseModel",),
+    "imaging.optics": ("Optics",),
     "presets": ("PaperPreset", "RobustPreset"),
 }
 

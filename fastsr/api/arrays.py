@@ -26,7 +26,7 @@ from fastsr_kernels import runtime
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What `super_resolve` found.
+    """What `super_resolve` or `restore_volume` found.
 
     Attributes
     ----------
@@ -251,6 +251,6 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
         given.check_out(out, grid.large, options.dtype)
     with runtime.threads(check_threads(arguments["threads"])):
         plan = Plan.settle(given, options, grid, progress)
-        large = enlarge_array(given, plan.recipe, grid, plan.widest.tile, plan.widest.output.dtype, out, progress)
+        large = enlarge_array(given, plan.recipe, grid, plan.widest.tile, plan.dtype, out, progress)
     found = plan.degradation
     return Result(large, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)

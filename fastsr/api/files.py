@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from fastsr.imaging.noise import NoiseModel
+from fastsr.imaging.optics import Optics
 from fastsr.io.kernel_files import read_given
 from fastsr.io.reading import read_plane
 from fastsr.job.file import Job, Outputs, Summary
+from fastsr.options.volume import StatedOptics
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
 
@@ -41,6 +44,8 @@ def upscale_file(
     nodata: float | None = None,
     dtype: Any = None,
     tile: int | None = None,
+    volume: bool = False,
+    optics: Optics | Sequence[Optics] | None = None,
     quality: int | None = None,
     max_memory: int | str | None = None,
     save_kernel: str | os.PathLike[str] | None = None,
@@ -64,6 +69,11 @@ def upscale_file(
         Each pixel's variance, or an image file of them.
     channels, nodata : optional
         By default, what the file says.
+    volume : bool
+        Deconvolve a z-stack in three dimensions, as `restore_volume` does. It needs no scale, and is written as TIFF or
+        Zarr. `kernel` is then a PSF or a stack of beads.
+    optics : Optics or list of them, optional
+        A volume's microscope, or one for each channel. By default, what the file says, and the rest is fitted.
     quality : int, optional
         From 1 to 100, for a format that can be lossy. By default, JPEG has 95, HEIC and AVIF have 90, and the
         others are lossless.
@@ -98,11 +108,19 @@ def upscale_file(
     ...     fastsr.upscale_file(small, large, 2, kernel=np.ones((4, 4)), max_memory="1G").shape
     (80, 120)
     """
-    is_file = isinstance(kernel, str | os.PathLike)
-    if is_file:
-        kernel = read_given(kernel)
-    if isinstance(variance, str | os.PathLike):
-        variance = read_plane(variance)
-    job = Job.among(locals(), kernel_was_read=is_file)
+    job = _job(locals())
     beside = (None if path is None else Path(path) for path in (save_kernel, report))
     return job.run(Path(source), Outputs(Path(destination), *beside), check_progress(progress))
+
+
+def _job(arguments: Mapping[str, Any]) -> Job:
+    """The job, with the files that its arguments name read."""
+    if arguments["volume"]:
+        from fastsr.job.volume.file import VolumeJob
+
+        return VolumeJob.of(arguments, StatedOptics.of(arguments["optics"]))
+    if arguments["optics"] is not None:
+        raise ValueError("optics needs volume=True")
+    readers = {"kernel": read_given, "variance": read_plane}
+    read = {name: readers[name](arguments[name]) for name in readers if isinstance(arguments[name], str | os.PathLike)}
+    return Job.among({**arguments, **read}, kernel_was_read="kernel" in read)

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from fastsr import __version__
 from fastsr.checks import MAX_SCALE
+from fastsr.imaging.optics import KINDS
 from fastsr.io.kernel_files import CONVENTIONS
 from fastsr.io.target import FORMATS
 from fastsr.options import DECLARATIONS, DEFAULTS, GUIDES, Step
@@ -42,6 +43,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     upscale.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format, a folder, or -")
     _add_sizing(upscale)
     _add_options(upscale, Step.ALL)
+    _add_volume(upscale)
     _add_files(upscale, image=True)
     _add_running(upscale, memory=True)
 
@@ -54,6 +56,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_sizing(estimate)
     _add_options(estimate, Step.ESTIMATE | Step.BLIND)
+    _add_volume(estimate)
     _add_files(estimate, image=False)
     _add_running(estimate, memory=True)
 
@@ -72,11 +75,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments = parser.parse_args(argv)
     if "" in (*vars(arguments).values(), *getattr(arguments, "inputs", ())):  # as a path, it would mean this folder
         parser.error("an argument is empty")
+    if "volume" in arguments:
+        _check_volume(commands.choices[arguments.command], arguments)
     return arguments
 
 
 def _add_sizing(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add = parser.add_mutually_exclusive_group().add_argument
     add("-s", "--scale", type=float, metavar="X", help=f"how many times larger, from 1 (deblur) to {MAX_SCALE}")
     add("--size", type=_explained(parse_size), metavar="WxH", help="or the size wanted: 300x200, 300x or x200")
 
@@ -95,6 +100,35 @@ def _add_options(parser: argparse.ArgumentParser, steps: Step) -> None:
                 metavar=declared.metavar or ("N" if declared.parse is int else None if declared.choices else "X"),
                 help=declared.summary,
             )
+
+
+def _add_volume(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "volumes", "optics that are not given are read from the file, or fitted"
+    ).add_argument
+    add("--volume", action="store_true", help="deconvolve a z-stack in three dimensions, at scale 1")
+    add("--aperture", type=float, metavar="NA", help="the objective's numerical aperture")
+    add("--wavelength", type=_explained(_numbers), metavar="UM[,UM...]", help="emitted, in micrometres, by channel")
+    add("--spacing", type=_explained(_numbers), metavar="Z,Y,X", help="from voxel to voxel, in micrometres")
+    add("--immersion", type=float, metavar="INDEX", help="1 for air, 1.333 for water, 1.515 for oil")
+    add("--microscope", choices=KINDS, help="its kind")
+
+
+def _check_volume(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    if arguments.volume:
+        return
+    for name in ("aperture", "wavelength", "spacing", "immersion", "microscope"):
+        if getattr(arguments, name) is not None:
+            parser.error(f"--{name} needs --volume")
+    if arguments.scale is None and arguments.size is None:
+        parser.error("one of the arguments -s/--scale --size is required")
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ValueError(f"must be numbers with commas between them, not {text!r}") from None
 
 
 def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:

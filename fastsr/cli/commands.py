@@ -24,11 +24,12 @@ from fastsr.io.reading import read_plane
 from fastsr.io.source import Source
 from fastsr.io.target import FORMATS
 from fastsr.job.file import Job, Outputs
-from fastsr.job.report import check_report_destination, write_report
+from fastsr.job.report import check_report_destination, draw_report, write_picture
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
+from fastsr.options.volume import StatedOptics
 from fastsr.pixels.arrays import view
 from fastsr.storage.atomic import check_distinct
 from fastsr_kernels import runtime
@@ -99,7 +100,7 @@ def _outputs(arguments: Namespace, source: Path, image: Path, inside: Path = Pat
 
 
 def _estimate(arguments: Namespace, console: Console) -> int:
-    if arguments.blur == "auto" and not is_archive_name(arguments.output):
+    if arguments.blur == "auto" and not arguments.volume and not is_archive_name(arguments.output):
         arguments.blur = "uniform"
     job, output = _job(arguments), Path(arguments.output)
     with piped_in(arguments.input, console) as source, Outcome(console, source, output) as outcome:
@@ -116,7 +117,8 @@ def _demo(arguments: Namespace, console: Console) -> int:
     with runtime.threads(check_threads(arguments.threads)), Outcome(console, "the demo's photo", output) as outcome:
         check_report_destination(output, overwrite=overwrite)
         source, grid = Source(output, photo.planes, photo.layout), Grid.of(photo.planes[0].shape, Sizing(DEMO_SCALE))
-        write_report(output, Plan.settle(source, Options(grid.scale), grid, console.progress), overwrite=overwrite)
+        plan = Plan.settle(source, Options(grid.scale), grid, console.progress)
+        write_picture(output, draw_report(plan), overwrite=overwrite)
         outcome.done("bicubic, the result and the kernel, side by side")
     return outcome.status
 
@@ -135,6 +137,8 @@ def _train(arguments: Namespace, console: Console) -> int:
 
 def _job(arguments: Namespace) -> Job:
     """The job, with the files that serve every image read once."""
+    if arguments.volume:
+        return _volume_job(arguments)
     given, scale = dict(vars(arguments)), Sizing(arguments.scale, arguments.size).whole_scale
     if scale is None and arguments.kernel_convention != "fastsr":
         raise ValueError(f"--kernel-convention {arguments.kernel_convention} needs a --scale that is a whole number")
@@ -147,3 +151,12 @@ def _job(arguments: Namespace) -> Job:
     if arguments.model is not None and arguments.scale is not None:
         read_model(arguments.model, math.ceil(arguments.scale))
     return Job.among(given, kernel_was_read=True)
+
+
+def _volume_job(arguments: Namespace) -> Job:
+    from fastsr.job.volume.file import VolumeJob
+
+    members = {name: getattr(arguments, name) for name in ("aperture", "spacing", "immersion")}
+    return VolumeJob.of(
+        vars(arguments), StatedOptics.of_flags(arguments.wavelength, kind=arguments.microscope, **members)
+    )

@@ -12,10 +12,11 @@ from typing import IO, Any
 
 _BARS = {
     "tiles": "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} tiles, {rate_noinv_fmt}, {remaining} left",
+    "blocks": "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left",
     "files": "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} files, {rate_noinv_fmt}, {remaining} left",
 }
 _OTHER_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-_TITLES = {"kernel": "finding the blur", "tiles": "enlarging", "files": "enlarging"}
+_TITLES = {"kernel": "finding the blur", "tiles": "enlarging", "blocks": "deconvolving", "files": "enlarging"}
 
 
 class Console:

@@ -19,7 +19,7 @@ from fastsr.errors import FastsrWarning, FileError, describe
 from fastsr.io.fingerprints import checksum, seal, stamp
 from fastsr.io.maps.sides import side_files
 from fastsr.job.file import Job, Outputs
-from fastsr.job.settings import difference, recorded
+from fastsr.job.settings import difference
 
 LEDGER_NAME = ".fastsr-batch"
 LEDGER_FORMAT = 1
@@ -29,7 +29,7 @@ class Ledger:
     """The records of every folder that `job` writes to."""
 
     def __init__(self, job: Job) -> None:
-        self._settings = recorded(job.options, **vars(job.sizing), quality=job.quality, convention=job.convention)
+        self._settings = job.settings
         self._entries = functools.lru_cache(maxsize=8)(_read)
         self._lock = threading.Lock()
 

@@ -57,8 +57,8 @@ class Outcome:
 
     def found(self, summary: Summary, outputs: Outputs) -> None:
         """Report a finished job."""
-        rows, cols = summary.kernel.shape[-2:]
-        facts = f"kernel {rows} × {cols}, noise {summary.noise:.3g}, confidence {summary.confidence:.2f}"
+        sides = " × ".join(map(str, summary.kernel.shape[-summary.degradation.dimensions :]))
+        facts = f"kernel {sides}, noise {summary.noise:.3g}, confidence {summary.confidence:.2f}"
         numbers = {"noise": summary.noise, "confidence": summary.confidence, "kernel_shape": summary.kernel.shape}
         if outputs.image is not None:
             self.done(f"{' × '.join(map(str, summary.shape))}, {facts}", shape=summary.shape, **numbers)

@@ -6,13 +6,12 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from fastsr.checks import check_threads, check_whole
 from fastsr.errors import FileError, warn
 from fastsr.imaging.archive import is_archive_name
 from fastsr.imaging.degradation import Degradation
-from fastsr.io.fits.writer import FitsWriter
 from fastsr.io.kernel_files import check_kernel_destination, convert_kernel, write_kernel
 from fastsr.io.limits import allowed_memory
 from fastsr.io.maps.beside import Beside
@@ -21,12 +20,12 @@ from fastsr.io.source import Source
 from fastsr.io.target import Writer, format_of
 from fastsr.io.writing import choose_writer
 from fastsr.io.zarr.paths import is_zarr
-from fastsr.job.history import history
-from fastsr.job.report import check_report_destination, write_report
+from fastsr.job.report import check_report_destination, write_picture
+from fastsr.job.settings import recorded
+from fastsr.job.settled import Settled, SettledPlanes
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
 from fastsr.job.stream.budget import Budget
-from fastsr.job.stream.run import stream
 from fastsr.job.summary import Summary
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
@@ -70,7 +69,7 @@ class Job:
     kernel_was_read: bool = False
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any], *, kernel_was_read: bool = False) -> Job:
+    def among(cls, arguments: Mapping[str, Any], *, kernel_was_read: bool = False) -> Self:
         """The job that a call's arguments describe, or a command's, once they are checked."""
         if not isinstance(scheduler := arguments.get("scheduler"), str | None):
             raise TypeError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
@@ -107,29 +106,36 @@ class Job:
                 outputs.image, stored, grid.large, source.layout.nodata, self.options.dtype, self.quality
             )
         beside = Beside(writer, overwrite=self.overwrite) if writer else None
-        budget = Budget(self.max_memory, source, writer, grid)
-        options = self._options_for(grid)
-        if source.blurred_in_light:
-            options = replace(options, tone="srgb")
-        with runtime.threads(budget.survey_threads(self.threads)):
-            plan = Plan.settle(source, options, grid, progress)
+        work = self._settle(source, writer, grid, progress)
         if outputs.image is not None:
-            tile, threads = budget.fit(plan, self.threads)
+            threads = work.fit(self.threads)
             for note in (*source.notes, *(writer.notes + beside.notes if writer and beside else ())):
                 warn(note)
             with runtime.threads(threads):
-                self._write_image(plan, outputs.image, writer, beside, tile, progress)
+                self._write_image(work, outputs.image, writer, beside, progress)
             written(outputs.image)
-        found = plan.degradation
+        found = work.plan.degradation
         if outputs.kernel is not None:
             self._write_kernel(found, outputs.kernel)
             written(outputs.kernel)
         if outputs.report is not None:
-            write_report(outputs.report, plan, overwrite=self.overwrite)
+            write_picture(outputs.report, work.picture(), overwrite=self.overwrite)
             written(outputs.report)
         channels = writer.target.channels if writer else source.planes[0].shape[2]
         shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
-        return Summary(shape, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)
+        return Summary(shape, found.kernel.copy(), work.plan.noise, found.confidence, found.channels[0].field, found)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that decides its outputs, as a batch records it."""
+        return recorded(self.options, **vars(self.sizing), quality=self.quality, convention=self.convention)
+
+    def _settle(self, source: Source, writer: Writer | None, grid: Grid, progress: Progress | None) -> Settled:
+        budget, options = Budget(self.max_memory, source, writer, grid), self._options_for(grid)
+        if source.blurred_in_light:
+            options = replace(options, tone="srgb")
+        with runtime.threads(budget.survey_threads(self.threads)):
+            return SettledPlanes(Plan.settle(source, options, grid, progress), budget)
 
     def _options_for(self, grid: Grid) -> Options:
         """A degradation serves one scale. But a kernel file has always been taken at any, so there its blur is used."""
@@ -180,14 +186,13 @@ class Job:
         return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
 
     def _write_image(
-        self, plan: Plan, path: Path, writer: Writer | None, beside: Beside | None, tile: int, progress: Progress | None
+        self, work: Settled, path: Path, writer: Writer | None, beside: Beside | None, progress: Progress | None
     ) -> None:
-        if isinstance(writer, FitsWriter):
-            writer.add_history(history(plan))
         if writer and beside:
             with staged(path, overwrite=self.overwrite) as partial, beside.staged(), partial.open("r+b") as file:
-                stream(plan, tile, writer, file, progress)
+                work.stream(writer, file, progress)
             return
-        from fastsr.job.zarr.run import upscale_zarr
+        from fastsr.job.zarr.run import write_zarr
 
-        upscale_zarr(plan, path, tile, overwrite=self.overwrite, scheduler=self.scheduler, progress=progress)
+        size, how = self.sizing.enlarged(work.plan.source.planes[0].shape), work.zarr_work
+        write_zarr(work.plan, path, size, how, overwrite=self.overwrite, scheduler=self.scheduler, progress=progress)

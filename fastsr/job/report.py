@@ -32,15 +32,13 @@ _KINDS = ("PNG", "JPEG", "TIFF", "WebP", "BMP")
 
 
 def check_report_destination(path: Path, *, overwrite: bool, source: Path | None = None) -> None:
-    """Raise `FileError` now if `write_report` would refuse this path after the long work."""
+    """Raise `FileError` now if `write_picture` would refuse this path after the long work."""
     check_destination(path, overwrite=overwrite, source=source)
     if FORMATS.get(path.suffix.lower()) not in _KINDS:
         raise FileError(path, "the name must end in .png, .jpg, .tif, .webp or .bmp, to choose the format")
 
 
-def write_report(path: Path, plan: Plan, *, overwrite: bool) -> None:
-    """Draw what `plan` does to the most informative plane of its first channel."""
-    picture = _drawn(plan)
+def write_picture(path: Path, picture: Image.Image, *, overwrite: bool) -> None:
     with staged(path, overwrite=overwrite) as partial:
         picture.save(partial, FORMATS[path.suffix.lower()])
 
@@ -62,8 +60,8 @@ def _briefly(value: Any) -> str:
     return f"{value:g}" if isinstance(value, int | float) else "given"
 
 
-def _drawn(plan: Plan) -> Image.Image:
-    """Bicubic and result on the most informative crop, pixel for pixel, and the kernel above the captions."""
+def draw_report(plan: Plan) -> Image.Image:
+    """Bicubic and result on the first channel's most informative crop, pixel for pixel; and the kernel."""
     from PIL import ImageDraw, ImageFont  # the fonts would slow every start
 
     raster, recipe, grid = plan.source.planes[plan.channels[0].plane], plan.channels[0].recipe, plan.grid
@@ -73,11 +71,11 @@ def _drawn(plan: Plan) -> Image.Image:
     before = [resize(plane, grid.scale)[piece.tile.inside(grid.scale)] for plane in _shown(window, recipe)]
     if grid.resampled:
         before = [resample(plane[..., None], *piece.taps)[..., 0] for plane in before]
-    panels = [_picture(planes) for planes in (before, _shown(piece.enlarge(recipe, window), recipe))]
+    panels = [as_picture(planes) for planes in (before, _shown(piece.enlarge(recipe, window), recipe))]
     kernel = found.kernel
     zoom = KERNEL_PANEL / max(kernel.shape)
     size = max(1, round(kernel.shape[1] * zoom)), max(1, round(kernel.shape[0] * zoom))
-    panels.append(_picture([kernel / kernel.max()]).resize(size, Image.Resampling.NEAREST))
+    panels.append(as_picture([kernel / kernel.max()]).resize(size, Image.Resampling.NEAREST))
 
     width = max(panels[0].width, 100) + GAP
     height = HEADING + max(panels[0].height, KERNEL_PANEL + GAP + LINE * (len(facts) + 1)) + GAP
@@ -108,10 +106,10 @@ def _overview(raster: Raster, recipe: Recipe, field: KernelField, side: int) -> 
             part = min(length // count, PANEL)
             start = round((at + 0.5) * length / count - part / 2)
             spans.append(slice(start, start + part))
-        shown = _picture([0.6 * plane for plane in _shown(read(raster, (spans[0], spans[1])), recipe)])
+        shown = as_picture([0.6 * plane for plane in _shown(read(raster, (spans[0], spans[1])), recipe)])
         shown, kernel, zoom = shown.resize((cell, cell)), field.kernels[index], 0.9 * cell / max(taps)
         size = max(1, round(taps[1] * zoom)), max(1, round(taps[0] * zoom))
-        mask = _picture([kernel / kernel.max()]).convert("L").resize(size, Image.Resampling.NEAREST)
+        mask = as_picture([kernel / kernel.max()]).convert("L").resize(size, Image.Resampling.NEAREST)
         shown.paste("yellow", ((cell - size[0]) // 2, (cell - size[1]) // 2), mask)
         return shown
 
@@ -141,6 +139,6 @@ def _shown(pixels: np.ndarray, recipe: Recipe) -> list[np.ndarray]:
     return [np.nan_to_num(plane) for plane in channel_planes(pixels, unknown(pixels, recipe.layout), levels)]
 
 
-def _picture(planes: list[np.ndarray]) -> Image.Image:
+def as_picture(planes: list[np.ndarray]) -> Image.Image:
     pixels = np.rint(255 * np.stack(planes * (3 // len(planes)), axis=2).clip(0, 1))
     return Image.fromarray(pixels.astype(np.uint8))

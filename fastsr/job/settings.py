@@ -14,7 +14,13 @@ import numpy as np
 
 from fastsr.options import DECLARATIONS, DEFAULTS, Options
 
-_DIGESTED = ("kernel", "model", "variance", "channels")  # what is recorded of these would tell the user nothing
+_DIGESTED = (
+    "kernel",
+    "model",
+    "variance",
+    "channels",
+    "optics",
+)  # what is recorded of these would tell the user nothing
 
 
 def recorded(options: Options, **more: Any) -> dict[str, Any]:
@@ -28,6 +34,8 @@ def recorded(options: Options, **more: Any) -> dict[str, Any]:
 
 def difference(earlier: Mapping[str, Any], settings: Mapping[str, Any]) -> str | None:
     """The first setting that changed, in words. An option that the earlier release lacked was at its default."""
+    if ("optics" in earlier) != ("optics" in settings):  # only a job on volumes has them
+        return "--volume" if "optics" in earlier else "no --volume"
     for name, value in settings.items():
         if (then := earlier.get(name, DEFAULTS.get(name))) != value:
             if name == "input":

@@ -83,6 +83,18 @@ class Plan(Generic[Image]):
     def noise(self) -> float:
         return float(np.mean([channel.recipe.noise for channel in self.channels]))
 
+    @property
+    def dtype(self) -> np.dtype:
+        return self.widest.output.dtype
+
+    @property
+    def windows(self) -> list[tuple[float, float]]:
+        """The range of the data in each channel."""
+        recipes = [channel.recipe for channel in self.channels]
+        spans = [(level.offset, level.offset + level.span) for recipe in recipes for level in recipe.levels]
+        opacity = recipes[0].output.opacity
+        return [*spans, (0.0, opacity.high)] if opacity else spans
+
 
 def tasks(
     recipe_of: Callable[[int], Recipe], planes: int, grid: Grid, tile: int, *, upward: bool = False

@@ -21,6 +21,7 @@ import fastsr
 from fastsr import Cancelled, FileError
 from fastsr.job.dask import cluster as on_cluster
 from fastsr_kernels.runtime import thread_count
+from samples.volumes import LENS, small
 from samples.zarr import KERNEL, local, save, save_ome, scene, stop_at, upscale
 
 IMAGE = scene((128, 160))
@@ -45,6 +46,17 @@ def address(client):
 def test_a_lazy_array_is_computed_there(client):
     lazy = local(da.from_array(IMAGE, 50))
     np.testing.assert_array_equal(lazy.compute(scheduler=client), local(IMAGE))
+
+
+def test_the_workers_solve_every_block_of_a_volume(address, tmp_path, monkeypatch):
+    expected = fastsr.restore_volume(small(), kernel=LENS, tile=32).image
+    monkeypatch.setattr("fastsr.pipeline.volume.recipe.VolumeRecipe.restore", lambda *_: pytest.fail("solved here"))
+    tifffile.imwrite(tmp_path / "in.tif", small(), compression="zlib")
+    zarr.create_array(tmp_path / "in.zarr", data=small(), chunks=(5, 16, 16), dimension_names="zyx")
+    for name in ("in.tif", "in.zarr"):
+        out = tmp_path / f"{name}.zarr"
+        fastsr.upscale_file(tmp_path / name, out, volume=True, kernel=LENS, tile=32, scheduler=address)
+        np.testing.assert_array_equal(zarr.open_array(out)[:], expected)
 
 
 def test_the_workers_solve_every_tile(address, tmp_path, monkeypatch):

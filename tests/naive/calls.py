@@ -12,6 +12,7 @@ from fastsr_kernels import (
     aliases,
     cells,
     gradients,
+    hessian,
     layers,
     moments,
     pixels,
@@ -119,6 +120,11 @@ def _writing(cell, light):
         return i.cells(cell).reshape(i.shape[0], cell, -1), i.cells(cell), i.features(32), i.plane(32, 16), 0.7, light
 
     return Call(cells.write_cells, arguments)
+
+
+def _shrinking(i):
+    rows, cols = i.shape[0] + 2, i.shape[1] + 2
+    return i.plane(5, 8, rows, cols), i.plane(5, rows, cols), i.positive(5), i.positive(rows, cols), 0.4, 0.6, 1.7
 
 
 def _weighing(curvature):
@@ -254,6 +260,7 @@ CALLS = {
     "weigh_root": Call(
         weighted.weigh_root, lambda i: (i.plane(), i.plane(), i.plane(), i.positive(), i.plane(), i.positive(), 0.6)
     ),
+    "shrink": Call(hessian.shrink, _shrinking),
     "move_root": Call(weighted.move_root, lambda i: (i.positive(), i.plane(), i.positive())),
     "multiply_light": Call(
         weighted.multiply_light, lambda i: (i.positive(), i.positive(), i.plane(), i.positive(), 0.6)

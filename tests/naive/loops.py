@@ -6,7 +6,7 @@ from scipy import linalg, ndimage
 from fastsr_kernels.cells import ROOT_FLOOR, ROOT_OFFSET
 from fastsr_kernels.gradients import HARD, HARD_EACH, SOFT, TABLE_STEPS
 from fastsr_kernels.layers import BORDER, LANES, WEIGHT_MIXTURES
-from naive import operators
+from naive import operators, volumes
 
 
 def gradient(image, field):
@@ -270,3 +270,17 @@ def move_root(root, step, trail):
 def multiply_light(ahead, light, pull, seen, momentum):
     moved = (ahead * (1 + pull / seen)).clip(1e-12)
     ahead[...], light[...] = moved * (1 + momentum * ((moved / light).clip(0, 2) - 1)), moved
+
+
+def shrink(states, light, axial, lateral, knee, aspect, relaxation):
+    """The loop takes each plane as one line, in which a row is a step like any other, and leaves its ends alone."""
+    cols, lines, flat = light.shape[2], states.reshape(*states.shape[:2], -1), light.reshape(len(light), -1)
+    inner = np.s_[..., cols + 1 : flat.shape[1] - cols - 1]
+    parts = volumes.hessian(flat, [(1, 0), (1, 1), (cols, 1)], aspect)
+    moved = np.stack(
+        [lines[:, at] + relaxation * (part - lines[:, 7] * lines[:, at]) for at, part in enumerate(parts)], 1
+    )
+    limit = np.outer(axial, lateral) / np.sqrt(1 + flat.clip(0) / knee)
+    kept = (1 - limit / np.maximum(np.linalg.norm(moved, axis=1), 1e-10)).clip(0)
+    signed = lines[:, 6] + relaxation * (flat - lines[:, 6].clip(0))
+    lines[inner] = np.concatenate([moved, signed[:, None], kept[:, None]], 1)[inner]

@@ -22,7 +22,7 @@ STEPS = {
 }
 NOT_OPTIONS = {
     *("image", "source", "destination", "scale", "size", "axes", "channel_axis", "out", "threads", "progress"),
-    *("quality", "max_memory", "save_kernel", "report", "scheduler", "overwrite"),
+    *("quality", "max_memory", "save_kernel", "report", "scheduler", "overwrite", "volume", "optics"),
 }
 
 

@@ -14,6 +14,7 @@ from fastsr.errors import FileError
 from fastsr.imaging import archive
 from fastsr.imaging.degradation import Degradation, bare, check_given
 from fastsr.imaging.field import KernelField
+from fastsr.io.kernel_files.psfs import write_psf
 from fastsr.io.kernel_files.text import format_kernels
 from fastsr.storage.atomic import check_destination, staged
 
@@ -32,7 +33,9 @@ def write_kernel(path: str | os.PathLike[str], kernel: Any, *, overwrite: bool =
     """
     write, given = _writer(path), check_given(kernel)
     blur = bare(given)
-    if isinstance(given, Degradation) and archive.is_archive_name(path):
+    if isinstance(given, Degradation) and given.dimensions == 3:
+        write_psf(path, given, overwrite=overwrite)
+    elif isinstance(given, Degradation) and archive.is_archive_name(path):
         given.save(path, overwrite=overwrite)
     elif isinstance(blur, KernelField):
         archive.write(path, "field", archive.blur_arrays(blur), overwrite=overwrite)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from fastsr.errors import decoding
 from fastsr.imaging.tiles import Box
+from fastsr.imaging.volumes import Block
 from fastsr.io.tiff.cache import BlockCache
 from fastsr.io.zarr.image import ZarrImage
 
@@ -55,6 +57,10 @@ class ZarrPlane:
         kept = self._capacity(side) * math.prod(self._block) * self.shape[2]
         return (kept + 2 * math.prod(self._array.chunks)) * self.dtype.itemsize
 
+    def volume(self, axis: int) -> ZarrVolume:
+        """The planes along one axis of the stack, through this one."""
+        return ZarrVolume(self._path, self._array, self._letters, self._position, axis)
+
     def _capacity(self, side: int) -> int:
         """Room for two windows, or for the whole plane if that is less."""
         under = math.prod(math.ceil(side / block) + 1 for block in self._block)
@@ -63,9 +69,41 @@ class ZarrPlane:
         )
 
     def _read_block(self, top: int, left: int) -> np.ndarray:
-        spans = {"Y": slice(top, top + self._block[0]), "X": slice(left, left + self._block[1]), "S": slice(None)}
-        position = iter(self._position)
-        with decoding(self._path, f"Zarr at row {top}, column {left}"):
-            block = self._array[tuple(spans[letter] if letter in spans else next(position) for letter in self._letters)]
-        order = [letter for letter in self._letters if letter in spans]
-        return np.atleast_3d(block.transpose([order.index(letter) for letter in "YXS" if letter in order]))
+        box = slice(top, top + self._block[0]), slice(left, left + self._block[1])
+        return _read(self._path, self._array, self._letters, self._position, box)
+
+
+@dataclass(frozen=True)
+class ZarrVolume:
+    """A `Volume` along one `axis` of the stack. A chunk that holds many planes is decoded once for them all."""
+
+    path: Path
+    array: Any
+    letters: str
+    position: tuple[int, ...]
+    axis: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        size = dict(zip(self.letters, self.array.shape, strict=True))
+        stack = [side for letter, side in zip(self.letters, self.array.shape, strict=True) if letter not in "YXS"]
+        return stack[self.axis], size["Y"], size["X"], size.get("S", 1)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype.newbyteorder("=")
+
+    def __getitem__(self, block: Block, /) -> np.ndarray:
+        position = tuple(block[0] if axis == self.axis else at for axis, at in enumerate(self.position))
+        return _read(self.path, self.array, self.letters, position, (block[1], block[2])).astype(self.dtype, copy=False)
+
+
+def _read(path: Path, array: Any, letters: str, position: tuple[int | slice, ...], box: Box) -> np.ndarray:
+    """As (rows, cols, channels), after any axis of the stack whose position is a slice."""
+    spans, stacked = {"Y": box[0], "X": box[1], "S": slice(None)}, iter(position)
+    index = tuple(spans[letter] if letter in spans else next(stacked) for letter in letters)
+    with decoding(path, f"Zarr at row {box[0].start}, column {box[1].start}"):
+        block = array[index]
+    kept = [letter for letter, at in zip(letters, index, strict=True) if isinstance(at, slice)]
+    block = block.transpose(sorted(range(len(kept)), key=lambda axis: "YXS".find(kept[axis])))
+    return block if "S" in letters else block[..., None]
