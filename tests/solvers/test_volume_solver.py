@@ -49,7 +49,7 @@ def test_admm_reaches_the_minimum_that_a_general_optimiser_finds(rng):
     best = optimize.minimize(cost, np.ones(len(units)), jac=True, bounds=[(0, None)] * len(units))
     with volume_fourier(shape) as fft:
         admm = Admm(fft, places, psf, np.ones(shape, np.float32))
-        admm.run(observation, 0.0, HessianPrior(0.05, 1e9, 0.02, 0.002, 0.0005), 5000)
+        admm.run(observation, 0.0, HessianPrior(0.05, 1e9, 0.02, 0.002, 0.002), 10_000)
     assert admm.light.min() > -1e-2
     assert cost(admm.light.ravel().clip(0))[0] == pytest.approx(best.fun, rel=1e-3)
 
