@@ -58,6 +58,11 @@ def test_each_channel_has_its_psf_and_time_points_share_it():
     )
 
 
+def test_a_time_point_that_is_missing_stays_so():
+    result = restored(np.stack([SMALL, SMALL * np.nan]), axes="TZYX")
+    assert np.isfinite(result[0]).all() and np.isnan(result[1]).all()
+
+
 def test_each_channel_has_its_optics():
     result = fastsr.restore_volume(hyperstack()[0], axes="ZCYX", optics=[OIL, replace(OIL, wavelength=0.7)])
     assert result.kernel[0].max() > 1.3 * result.kernel[1].max()

@@ -21,6 +21,7 @@ from fastsr.job.volume.blocks import Blocks
 from fastsr.options import Options
 from fastsr.options.volume import StatedOptics
 from fastsr.pipeline.volume.recipe import VolumeRecipe
+from fastsr.pipeline.volume.sample import NothingKnown
 from fastsr.pipeline.volume.survey import survey_volume
 from fastsr.pixels.raster import Stack
 from fastsr.progress import Progress, report
@@ -79,10 +80,13 @@ class VolumePlan(Generic[Image]):
         first = [self.channels[channel] for channel in column.channels]
         if column is next(each for each in self.columns if each.channels == column.channels):
             return first
-        return [
-            survey_volume(column.volume, index, self.source.layout, self.options, recipe.degradation, {})
-            for index, recipe in enumerate(first)
-        ]
+        try:
+            return [
+                survey_volume(column.volume, index, self.source.layout, self.options, recipe.degradation, {})
+                for index, recipe in enumerate(first)
+            ]
+        except NothingKnown:  # a time point that was skipped must not end the job
+            return first
 
     def tasks(self, blocks: Blocks, wanted: Callable[[Column, Block], object] = lambda *_: True) -> Generator[Task]:
         """The wanted blocks of every volume. A volume is surveyed when its first is reached."""

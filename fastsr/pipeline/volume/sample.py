@@ -21,6 +21,10 @@ MOST_PIECES = 3
 SCOUTED_PLANES = 3  # of each place
 
 
+class NothingKnown(ValueError):
+    """Every voxel that was sampled is missing."""
+
+
 @dataclass(frozen=True, eq=False)
 class VolumeSample:
     """One channel's `pieces` as intensities, with NaN in their gaps. The first has the most detail, and is at `focus`.
@@ -51,7 +55,7 @@ class VolumeSample:
         stored = parallel_map(read, [blocks[at] for at in chosen])
         gaps = [absent(values, layout) for values in stored]
         if gaps[0].all():
-            raise ValueError("the volume has no known value where it was sampled")
+            raise NothingKnown("the volume has no known value where it was sampled")
         levels = Levels.fit(np.concatenate([values[~gap] for values, gap in zip(stored, gaps, strict=True)]))
         pieces = [np.where(gap, np.float32(np.nan), levels.load(each)) for each, gap in zip(stored, gaps, strict=True)]
         planes = [plane for piece in pieces for plane in piece[:: max(1, len(piece) // 8)]]
