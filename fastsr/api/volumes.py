@@ -85,12 +85,13 @@ def restore_volume(
     check_volume_options(options, stated)
     check_nodata_fits(options.nodata, options.dtype)
     given, limit, progress = _view(volume, axes, options.nodata), allowed_memory(max_memory), check_progress(progress)
-    shape = volumes_of(given)[0].volume.shape
+    volumes = volumes_of(given)
+    shape = volumes[0].volume.shape
     if out is not None:
         given.check_out(out, (shape[1], shape[2]), options.dtype)
     blocks, count = fit_blocks(shape, options.tile, 2 * shape[3] * given.array.dtype.itemsize, lambda _: 0, limit)
     with runtime.threads(check_threads(threads)):
-        plan = VolumePlan.settle(given, Metadata(), options, stated, progress)
+        plan = VolumePlan.settle(given, volumes, Metadata(), options, stated, progress)
         if given.lazy:
             out = restore_lazily(plan, blocks)
         else:

@@ -14,13 +14,8 @@ import numpy as np
 
 from fastsr.options import DECLARATIONS, DEFAULTS, Options
 
-_DIGESTED = (
-    "kernel",
-    "model",
-    "variance",
-    "channels",
-    "optics",
-)  # what is recorded of these would tell the user nothing
+# What is recorded of these would tell the user nothing.
+_DIGESTED = ("kernel", "model", "variance", "channels", "optics")
 
 
 def recorded(options: Options, **more: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastsr.estimate.volume.spectrum import HAZY_RINGS, RINGS, RingSpectrum
+from fastsr.estimate.volume.spectrum import HAZY_RINGS, RingSpectrum
 from fastsr.imaging.pupil import Pupil
 
 TRIALS = np.linspace(-1.2, 1.2, 9)  # radians rms
@@ -25,12 +25,11 @@ def fit_spherical(spectrum: RingSpectrum, pupil: Pupil) -> Pupil:
     if not whitening.any():
         return pupil
     whitening /= spectrum.fft.size
-    rings = np.minimum(spectrum.radii * 2 * RINGS, RINGS).astype(np.intp)
 
     def skewness(spherical: float) -> float:
         passed = replace(pupil, spherical=spherical).transfer(2 * spectrum.planes, spectrum.lateral)[::2]
         undoing = np.pad(whitening * np.exp(-1j * np.angle(passed)), ((0, 0), (0, 1))).T.astype(np.complex64)
-        white = spectrum.fft.volume(spectrum.fft.filter(spectrum.spectra.copy(), undoing[rings])).ravel()
+        white = spectrum.fft.volume(spectrum.fft.filter(spectrum.spectra.copy(), undoing[spectrum.rings])).ravel()
         squares = np.square(white)
         return float(np.mean(squares * white)) / max(float(squares.mean()), 1e-20) ** 1.5
 

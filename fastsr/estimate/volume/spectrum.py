@@ -16,7 +16,7 @@ TAPER = 0.7, 0.3, 0.3  # the share of each side over which the piece fades out
 class RingSpectrum:
     """`power` and `count` are (frequencies along the depth from 0 up, rings). White noise has its variance as power.
 
-    `stretch` is a pixel's height over its width.
+    `stretch` is a pixel's height over its width. `rings` has the ring of each row of `fft`'s coefficients, or `RINGS`.
     """
 
     def __init__(self, fft: VolumeFourier, piece: np.ndarray, stretch: float) -> None:
@@ -26,11 +26,11 @@ class RingSpectrum:
         faded = (piece - piece.mean((1, 2), keepdims=True)) * window / np.sqrt(np.square(window).sum())
         self.spectra, self._window = fft.spectra(faded), deep
         axial, rows, cols = fft.frequencies()
-        self.radii = np.hypot(rows / stretch, cols)
+        radii = np.hypot(rows / stretch, cols)
         self.axial, self.lateral = np.abs(axial[: self.planes // 2 + 1]), (np.arange(RINGS) + 0.5) / (2 * RINGS)
         self.folded = np.rint(np.abs(axial) * self.planes).astype(np.intp)
-        rings = np.where(self.radii > 0, np.minimum(self.radii * 2 * RINGS, RINGS), RINGS).astype(np.intp)
-        cells = (self.folded * (RINGS + 1) + rings[:, None]).ravel()
+        self.rings = np.where(radii > 0, np.minimum(radii * 2 * RINGS, RINGS), RINGS).astype(np.intp)
+        cells = (self.folded * (RINGS + 1) + self.rings[:, None]).ravel()
         squares = np.square(np.abs(fft.coefficients(faded))).ravel()
         shape = len(self.axial), RINGS + 1
         count, total = (np.bincount(cells, each, shape[0] * shape[1]).reshape(shape) for each in (None, squares))

@@ -22,9 +22,14 @@ from fastsr_kernels import runtime
 def enlarge_lazily(given: View, recipes: Iterable[Recipe], grid: Grid, tile: int) -> Any:
     """The caller's Dask array, enlarged plane by plane."""
     planes = [_enlarged(plane, recipe, grid, tile) for plane, recipe in zip(given.planes, recipes, strict=True)]
-    for length in reversed(given.stack):
-        planes = [dask.array.stack(planes[first : first + length]) for first in range(0, len(planes), length)]
-    return given.as_given(planes[0])
+    return given.as_given(stacked(planes, given.stack))
+
+
+def stacked(arrays: list[Any], shape: Sequence[int]) -> Any:
+    """Dask arrays that lie in C order over `shape`, as one with those axes first."""
+    for length in reversed(shape):
+        arrays = [dask.array.stack(arrays[first : first + length]) for first in range(0, len(arrays), length)]
+    return arrays[0]
 
 
 def _enlarged(array: Any, recipe: Recipe, grid: Grid, tile: int) -> Any:

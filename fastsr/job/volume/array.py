@@ -11,7 +11,7 @@ import numpy as np
 from fastsr.imaging.volumes import Block
 from fastsr.job.shipping import Shipped
 from fastsr.job.volume.blocks import Blocks
-from fastsr.job.volume.plan import Recipes, Task, VolumePlan, restore_block
+from fastsr.job.volume.plan import Recipes, Task, VolumePlan, read_and_restore, restore_block
 from fastsr.pixels.arrays import View
 from fastsr.progress import Progress, report
 from fastsr_kernels import runtime
@@ -25,7 +25,7 @@ def restore_array(
 
     def solve(task: Task) -> None:
         column, recipes, block = task
-        restored = restore_block(column.volume[blocks.window(block)], recipes, blocks, block)
+        restored = read_and_restore(column.volume, recipes, blocks, block)
         for index, plane in zip(column.planes[block[0]], restored, strict=True):
             planes[index][block[1:]] = plane
 
@@ -39,25 +39,19 @@ def restore_lazily(plan: VolumePlan[View], blocks: Blocks) -> Any:
     """A Dask array's result, with one task for each block. They are those of a local job, whatever its chunks are."""
     import dask.array
 
-    planes = {}
+    from fastsr.job.dask.lazy import stacked
+
+    given, volumes = plan.source, []
     for column in plan.columns:
         recipes, parts = Shipped(plan.recipes(column)), np.empty((*blocks.counts, 1), object)
         for cell, block in zip(np.ndindex(parts.shape), blocks, strict=True):
             task = dask.delayed(_solve)(column.volume[blocks.window(block)], recipes, blocks, block)
             shape = *(span.stop - span.start for span in block), len(column.channels)
             parts[cell] = dask.array.from_delayed(task, shape, plan.dtype)
-        planes[column.planes[0]] = dask.array.block(parts.tolist())
-    return plan.source.as_given(_stacked([planes[first] for first in sorted(planes)], plan.source))
-
-
-def _stacked(volumes: list[Any], given: View) -> Any:
-    """The volumes, which are in C order over the other axes, as (*stack, rows, cols, channels)."""
-    import dask.array
-
+        volumes.append(dask.array.block(parts.tolist()))
     depth = given.axes.index("Z")
-    for length in reversed(given.stack[:depth] + given.stack[depth + 1 :]):
-        volumes = [dask.array.stack(volumes[first : first + length]) for first in range(0, len(volumes), length)]
-    return dask.array.moveaxis(volumes[0], len(given.stack) - 1, depth)
+    whole = stacked(volumes, given.stack[:depth] + given.stack[depth + 1 :])
+    return given.as_given(dask.array.moveaxis(whole, len(given.stack) - 1, depth))
 
 
 def _solve(window: np.ndarray, recipes: Shipped[Recipes], blocks: Blocks, block: Block) -> np.ndarray:

@@ -23,7 +23,7 @@ from fastsr.job.sizing.grid import Grid
 from fastsr.job.stream.run import Part, write_parts
 from fastsr.job.volume.blocks import Blocks, fit_blocks
 from fastsr.job.volume.given import given_psf, given_psf_file
-from fastsr.job.volume.plan import Task, VolumePlan, restore_block, volumes_of
+from fastsr.job.volume.plan import Task, VolumePlan, read_and_restore, volumes_of
 from fastsr.job.volume.report import draw_sections
 from fastsr.options.volume import StatedOptics, check_volume_options
 from fastsr.progress import Progress, report
@@ -67,7 +67,8 @@ class VolumeJob(Job):
     def _settle(self, source: Source, writer: Writer | None, grid: Grid, progress: Progress | None) -> SettledVolumes:
         if source.bottom_up and writer:
             raise FileError(source.path, "its rows run upward, which a volume's TIFF cannot say: write it as Zarr")
-        volume = volumes_of(source)[0].volume
+        volumes = volumes_of(source)
+        volume = volumes[0].volume
 
         def held(blocks: Blocks) -> int:
             written = writer.held_bytes(blocks.side) * blocks.depth if writer else 0
@@ -79,7 +80,7 @@ class VolumeJob(Job):
         except MemoryError as error:
             raise OverBudget(source.path, str(error)) from None
         with runtime.threads(self.threads):
-            plan = VolumePlan.settle(source, source.metadata, self.options, self.optics, progress)
+            plan = VolumePlan.settle(source, volumes, source.metadata, self.options, self.optics, progress)
         return SettledVolumes(plan, blocks, min(count, 2 * self.threads))
 
     def _write_kernel(self, found: Degradation, path: Path) -> None:
@@ -102,7 +103,7 @@ class SettledVolumes:
 
         def solve(task: Task) -> Iterator[Part]:
             column, recipes, block = task
-            restored = restore_block(column.volume[blocks.window(block)], recipes, blocks, block)
+            restored = read_and_restore(column.volume, recipes, blocks, block)
             for plane, pixels in zip(column.planes[block[0]], restored, strict=True):
                 yield plane, (block[1], block[2]), pixels
 

@@ -13,7 +13,7 @@ from fastsr.errors import warn
 from fastsr.estimate.volume.lens import SIZES
 from fastsr.imaging.degradation import Degradation, joined
 from fastsr.imaging.optics import Optics, is_same_spacing
-from fastsr.imaging.volumes import FEWEST_VOXELS, Block, within
+from fastsr.imaging.volumes import FEWEST_VOXELS, Block, Volume, within
 from fastsr.io.metadata.microscope import optics_of
 from fastsr.io.metadata.record import Metadata
 from fastsr.io.volumes import Column, columns
@@ -43,10 +43,15 @@ class VolumePlan(Generic[Image]):
 
     @classmethod
     def settle(
-        cls, source: Image, metadata: Metadata, options: Options, optics: StatedOptics, progress: Progress | None
+        cls,
+        source: Image,
+        volumes: Sequence[Column],
+        metadata: Metadata,
+        options: Options,
+        optics: StatedOptics,
+        progress: Progress | None,
     ) -> VolumePlan[Image]:
-        """Check all that is said of every channel, and then survey each."""
-        volumes = volumes_of(source)
+        """Check all that is said of every channel, and then survey each. `volumes` are the `volumes_of` the source."""
         count = max(column.channels.stop for column in volumes)
         stated = [_stated(optics_of(metadata, at, count), own) for at, own in enumerate(optics.for_channels(count))]
         given, recipes = _given(options, stated), []
@@ -101,6 +106,10 @@ def restore_block(window: Any, recipes: Recipes, blocks: Blocks, block: Block) -
     """A block as (planes, rows, cols, channels), from the values in its window."""
     window, core = np.asarray(window), within(block, blocks.window(block))
     return np.stack([recipe.restore(window[..., index], core) for index, recipe in enumerate(recipes)], axis=-1)
+
+
+def read_and_restore(volume: Volume, recipes: Recipes, blocks: Blocks, block: Block) -> np.ndarray:
+    return restore_block(volume[blocks.window(block)], recipes, blocks, block)
 
 
 def volumes_of(source: Stack) -> list[Column]:

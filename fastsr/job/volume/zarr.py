@@ -17,7 +17,7 @@ from fastsr.io.zarr.chunks import Cell, Chunks
 from fastsr.job.settings import recorded
 from fastsr.job.shipping import Shipped
 from fastsr.job.volume.blocks import Blocks
-from fastsr.job.volume.plan import Recipes, VolumePlan, restore_block
+from fastsr.job.volume.plan import Recipes, VolumePlan, read_and_restore, restore_block
 from fastsr.job.zarr.tasks import Skipped, Task, Work, streams
 from fastsr.pixels.levels import Levels
 
@@ -47,7 +47,7 @@ class VolumeWork(Work):
         blocks, column = self.blocks, next(column for column in self.plan.columns if plane in column.planes)
         slab, place = divmod(column.planes.index(plane), blocks.depth)
         block, recipes = blocks.at((slab, *cell)), self.plan.recipes(column)
-        restored = restore_block(column.volume[blocks.window(block)], recipes, blocks, block)
+        restored = read_and_restore(column.volume, recipes, blocks, block)
         return restored[place], [recipe.levels for recipe in recipes]
 
     def solving(self, batch: int, skipped: Skipped) -> Generator[Task]:
