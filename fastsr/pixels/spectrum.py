@@ -39,7 +39,7 @@ class RadialSpectrum:
 def periodogram(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, Shape]:
     """The mean power of planes of one shape, with no gaps; and the shape that they were padded to."""
     rows, cols = planes[0].shape
-    shape, window = (fast_side(rows), fast_side(cols)), np.outer(_taper(rows), _taper(cols))
+    shape, window = (fast_side(rows), fast_side(cols)), np.outer(taper(rows), taper(cols))
     with borrow(shape) as fft:
         fft.source.fill(0)
         total = np.zeros(fft.spectrum.shape)
@@ -70,7 +70,7 @@ def _ring(shape: Shape) -> np.ndarray:
     return (RINGS * radius(shape)).astype(np.intp).ravel()
 
 
-def _taper(side: int) -> np.ndarray:
-    """Tukey's window, which keeps the plane's edges out of its spectrum."""
+def taper(side: int, share: float = TAPER) -> np.ndarray:
+    """Tukey's window, which keeps the edges out of a spectrum. It fades over this `share` at each end."""
     places = (np.arange(side) + 0.5) / side
-    return np.sin(np.pi / 2 * np.minimum(np.minimum(places, 1 - places) / TAPER, 1)) ** 2
+    return np.sin(np.pi / 2 * np.minimum(np.minimum(places, 1 - places) / share, 1)) ** 2

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastsr.pixels.spectrum import taper
 from fastsr_kernels.volume_fourier import VolumeFourier
 
 RINGS = 48  # up to half a cycle per column
 HAZY_RINGS = 2  # the innermost, which hold the haze of whatever lies outside
 CONE, CONE_CONTRAST = (0.08, 0.17), 2  # cycles per plane, past the fading's own lobe; a ratio of powers
 QUIETEST = 1e-8  # of the highest power; the fading leaks as much
-TAPER = 0.7, 0.3, 0.3  # the share of each side over which the piece fades out
+TAPER = 0.35, 0.15, 0.15  # the share of each side over which the piece fades out, at each end
 
 
 class RingSpectrum:
@@ -21,7 +22,9 @@ class RingSpectrum:
 
     def __init__(self, fft: VolumeFourier, piece: np.ndarray, stretch: float) -> None:
         self.fft, self.planes = fft, len(piece)
-        deep, down, across = (_tukey(side, share) for side, share in zip(piece.shape, TAPER, strict=True))
+        deep, down, across = (
+            taper(side, share).astype(np.float32) for side, share in zip(piece.shape, TAPER, strict=True)
+        )
         window = deep[:, None, None] * np.outer(down, across)
         faded = (piece - piece.mean((1, 2), keepdims=True)) * window / np.sqrt(np.square(window).sum())
         self.spectra, self._window = fft.spectra(faded), deep
@@ -56,8 +59,3 @@ class RingSpectrum:
         length = 2 * self.planes
         lobe = np.square(np.abs(np.fft.fft(self._window, length)))
         return lobe[(2 * np.arange(len(self.axial))[:, None] - np.arange(length)) % length] / lobe.sum()
-
-
-def _tukey(side: int, share: float) -> np.ndarray:
-    from_edge = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
-    return np.square(np.sin(np.pi / 2 * np.minimum(from_edge / (share * side / 2), 1))).astype(np.float32)

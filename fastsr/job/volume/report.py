@@ -9,7 +9,7 @@ from fastsr.imaging.volumes import centred, smoothed, within
 from fastsr.job.report import GAP, HEADING, LINE, as_picture, captions
 from fastsr.job.volume.blocks import Blocks
 from fastsr.job.volume.plan import VolumePlan, restore_block
-from fastsr.pipeline.volume.sample import filled
+from fastsr.pipeline.volume.sample import filled_volume
 from fastsr.pixels.planes import absent
 
 SIDE = 384  # of the section across the axis
@@ -28,7 +28,9 @@ def draw_sections(plan: VolumePlan, blocks: Blocks) -> Image.Image:
     )
     window, found = np.asarray(volume[blocks.window(block)]), recipe.degradation
     pair = window[within(block, blocks.window(block))], restore_block(window, [recipe], blocks, block)
-    before, after = (filled(recipe.levels.load(each[..., 0]), absent(each[..., 0], recipe.layout)) for each in pair)
+    before, after = (
+        filled_volume(recipe.levels.load(each[..., 0]), absent(each[..., 0], recipe.layout)) for each in pair
+    )
     inner = np.array(after.shape) // 4
     middle = smoothed(after[tuple(slice(margin, -margin or None) for margin in inner)])
     point = inner + np.unravel_index(middle.argmax(), middle.shape)

@@ -10,7 +10,7 @@ from fastsr.errors import warn
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.volumes import Block, binned, enlarged
 from fastsr.pipeline.output import Output
-from fastsr.pipeline.volume.sample import filled
+from fastsr.pipeline.volume.sample import filled_volume
 from fastsr.pixels.levels import Levels, dtype_range, working_dtype
 from fastsr.pixels.planes import absent
 from fastsr.pixels.raster import Layout
@@ -68,7 +68,7 @@ class VolumeRecipe:
 
 def observe(values: np.ndarray, gaps: np.ndarray, exposure: Exposure, doubt: float) -> tuple[Observation, np.ndarray]:
     """The observation of a window of intensities, and its floor: the black level, or any part that is well below."""
-    values = filled(values, gaps)
+    values = filled_volume(values, gaps)
     hot = np.empty(values.shape[1:], np.float32)
     find_spikes(hot, values.mean(0), HOT * float(exposure.unit), HOT_FLATNESS)
     if hot.any():  # it is the same in every plane, which nothing that came through the lens is

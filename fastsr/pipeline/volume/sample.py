@@ -11,7 +11,7 @@ import numpy as np
 from fastsr.imaging.geometry import bell, smooth
 from fastsr.imaging.volumes import Block, Volume
 from fastsr.pixels.levels import Levels
-from fastsr.pixels.planes import absent
+from fastsr.pixels.planes import absent, filled
 from fastsr.pixels.raster import Layout
 from fastsr_kernels.runtime import parallel_map
 
@@ -62,15 +62,12 @@ class VolumeSample:
         return cls(levels, pieces[: len(best)], planes, blocks[best[0]])
 
 
-def filled(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Each gap gets the mean of the known values around it in its plane, or else of them all."""
+def filled_volume(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Each plane is `filled`, on a background of the mean of all known values."""
     if not gaps.any():
         return values
-    out, mean = np.where(gaps, np.float32(0), values), 0.0 if gaps.all() else values[~gaps].mean(dtype=float)
-    for z in np.flatnonzero(gaps.any((1, 2))):
-        near, share = smooth(out[z], bell(1.5)), smooth(~gaps[z], bell(1.5))
-        np.copyto(out[z], (near + 1e-4 * mean) / (share + 1e-4), where=gaps[z])
-    return out
+    mean = 0.0 if gaps.all() else float(values[~gaps].mean(dtype=float))
+    return np.stack([filled(plane, mean) for plane in np.where(gaps, np.float32(np.nan), values)])
 
 
 def _places(shape: tuple[int, ...]) -> list[Block]:
@@ -88,6 +85,6 @@ def _detail_and_level(planes: np.ndarray, gaps: np.ndarray) -> tuple[float, floa
         return 0.0, math.inf
     known = planes[~gaps].astype(float)
     span = float(np.ptp(known)) or 1.0
-    values = filled((np.where(gaps, known[0], planes) - known.min()) / span, gaps)
+    values = filled_volume((np.where(gaps, known[0], planes) - known.min()) / span, gaps)
     detail = [smooth(plane, bell(1.0)) - smooth(plane, bell(3.0)) for plane in values]
     return span * float(np.std(detail)), float(np.quantile(known, 0.1))

@@ -17,7 +17,7 @@ from fastsr.imaging.volumes import Volume
 from fastsr.options import Options
 from fastsr.pipeline.output import Output
 from fastsr.pipeline.volume.recipe import VolumeRecipe, observe
-from fastsr.pipeline.volume.sample import VolumeSample, filled
+from fastsr.pipeline.volume.sample import VolumeSample, filled_volume
 from fastsr.pixels.photons import ceiling, fit_noise
 from fastsr.pixels.raster import Layout
 from fastsr.solvers.exposure import LEAST_NOISE_SHARE, Exposure
@@ -47,7 +47,7 @@ def survey_volume(
 
 
 def _fitted(piece: np.ndarray, stated: Mapping[str, Any]) -> Degradation:
-    fit = fit_lens(filled(piece, np.isnan(piece)), stated)
+    fit = fit_lens(filled_volume(piece, np.isnan(piece)), stated)
     if fit.confidence < LEAST_CONFIDENCE:
         cause = f"the volume says too little about its PSF (confidence {fit.confidence:.2f})"
         warn(f"{cause}, so the result may be wrong: give the optics, or the PSF")
