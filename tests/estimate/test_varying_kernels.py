@@ -7,6 +7,7 @@ from skimage import data
 
 import fastsr
 from fastsr.estimate.varying.borrowing import Borrowing
+from fastsr.estimate.varying.focus import RADII, fit_focus
 from fastsr.estimate.varying.moments import explained, fit_camera
 from naive.camera import blurred, disc, shoot, shot, traced
 from naive.scenes import kernel_error, psnr
@@ -46,6 +47,18 @@ def test_the_moments_of_a_roll_are_found_though_part_of_the_scene_is_soft():
     assert explained(moments, places, weights, model) > 1
     still = softness + 0.4 * np.eye(2)
     assert explained(still, places, weights, fit_camera(still, places, weights)) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_plane_of_focus_is_found_though_some_windows_vote_for_no_blur():
+    def true(place):
+        return 0.8 + abs(4 * place[0] - place[1] + 0.5)
+
+    places = np.array([(y, x) for y in np.linspace(-1, 1, 6) for x in np.linspace(-1, 1, 6)])
+    votes = np.array(list(map(true, places)))
+    votes[::7] = RADII[0]
+    radius_at = fit_focus(places, np.exp(-4 * np.log(RADII / votes[:, None]) ** 2))
+    for place in np.array([(-0.9, 0.3), (0.1, 0.8), (0.7, -0.5)]):
+        assert radius_at(place) == pytest.approx(true(place), abs=0.4)
 
 
 def test_a_plain_shake_that_one_kernel_undoes_gets_no_field():

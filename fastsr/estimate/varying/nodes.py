@@ -20,7 +20,9 @@ from fastsr.estimate.robust.pool import CHEAP, DEAR, Pool
 from fastsr.estimate.robust.proposers import IN_FOCUS
 from fastsr.estimate.robust.scene import Scene
 from fastsr.estimate.robust.score import JUDGED_LENGTH, Score, score
+from fastsr.estimate.shaping import disc
 from fastsr.estimate.varying.borrowing import Borrowing
+from fastsr.estimate.varying.focus import RADII, fit_focus
 from fastsr.estimate.varying.moments import Fit, fit_any, fit_camera
 from fastsr.imaging.field import node_places
 from fastsr.imaging.tiles import Box
@@ -34,6 +36,7 @@ NODE_STEP = 140  # the least, in pixels of the finest grid
 LEAST_EXPLAINED = 0.12  # nats; photos with soft grounds and no other blur give up to about 0.08
 
 Sample = tuple[np.ndarray, Scene]  # the centre of a window's edges, and the window
+Offer = Callable[[np.ndarray], Hypothesis]  # a field, as its hypothesis at any place
 log = logging.getLogger(__name__)
 
 
@@ -79,31 +82,53 @@ class FieldSearch:
         if not (self._leaves_blur(before) or insist):
             return None
         samples = self._scenes(self._spread(SAMPLES), SAMPLE_SIDE) or tests
+        offers = self._any_fields(samples) if insist else self._camera_fields(samples)
+        if not offers:
+            return None
+        verdicts = {offer: self._tested(tests, offer) for offer in offers}
+        log.debug("the fields: %s", list(verdicts.values()))
+        best, after = max(verdicts.items(), key=lambda item: item[1].merit)
+        if after.merit <= before.merit and not insist:
+            return None
+        counts = [count + 1 for count in self._counts(NODES)]
+        places = itertools.product(*map(node_places, self.frame.shape, counts))
+        nodes = parallel_map(best, list(map(np.array, places)))
+        return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], after.confidence)
+
+    def _camera_fields(self, samples: Sequence[Sample]) -> list[Offer]:
+        """What a lens or a shake can make of the samples' kernels, if that explains them."""
         fit_sample = functools.cache(self._fitted)
-        # Most blurs are uniform, and a few samples are enough to show that.
-        for chosen in ([] if insist else [_scattered(samples)]) + [samples]:
-            found, scores = zip(*parallel_map(fit_sample, [scene for _, scene in chosen]), strict=True)
-            borrowing, like = self._borrowing(chosen, found, scores, fit_any if insist else fit_camera)
+        for chosen in (_scattered(samples), samples):  # most blurs are uniform, and a few samples show that
+            borrowing, like = self._borrowing(chosen, fit_sample, fit_camera)
             log.debug("a smooth model explains %.2f", borrowing.explained)
-            if borrowing.explained < LEAST_EXPLAINED and not insist:
-                return None
+            if borrowing.explained < LEAST_EXPLAINED:
+                return []
+        return self._borrowed(borrowing, like)
+
+    def _any_fields(self, samples: Sequence[Sample]) -> list[Offer]:
+        """Any smooth change of the samples' kernels, and the defocus of a tilted plane."""
+        borrowing, like = self._borrowing(samples, self._fitted, fit_any)
+        smooth: list[Offer] = [partial(self._checked, offer) for offer in self._borrowed(borrowing, like)]
+        return [*smooth, self._tilted(samples, like)]
+
+    def _borrowed(self, borrowing: Borrowing, like: Hypothesis) -> list[Offer]:
+        """The field as it was fitted, and in the tone of the frame's one kernel."""
 
         def at(place: np.ndarray, tone: Tone) -> Hypothesis:
             return replace(like, blur=borrowing.at(self._relative(place)), tone=tone)
 
-        verdicts = {tone: self._tested(tests, partial(at, tone=tone)) for tone in (like.tone, self.uniform.tone)}
-        tone, after = max(verdicts.items(), key=lambda item: item[1].merit)
-        log.debug("the field: %s", after)
-        if after.merit <= before.merit and not insist:
-            return None
+        return [partial(at, tone=tone) for tone in dict.fromkeys([like.tone, self.uniform.tone])]
 
-        def node(place: tuple[float, ...]) -> Hypothesis:
-            found = at(np.array(place), tone)
-            return self._checked(self._scene(self._box(place, SAMPLE_SIDE)), found) if insist else found
+    def _tilted(self, samples: Sequence[Sample], like: Hypothesis) -> Offer:
+        def defocus(radius: float) -> Hypothesis:
+            if radius <= RADII[0]:
+                return self._least(like.tone)
+            return replace(like, blur=disc(radius, 2 * int(radius) + 5), scale=self.estimator.finest)
 
-        counts = [count + 1 for count in self._counts(NODES)]
-        nodes = parallel_map(node, list(itertools.product(*map(node_places, self.frame.shape, counts))))
-        return Field([nodes[first : first + counts[1]] for first in range(0, len(nodes), counts[1])], after.confidence)
+        discs = list(map(defocus, RADII))
+        merits = parallel_map(lambda sample: [self._score(sample[1], each).merit for each in discs], samples)
+        radius_at = fit_focus(self._relative(np.array([at for at, _ in samples])), np.array(merits))
+        return lambda place: defocus(radius_at(self._relative(place)))
 
     def _leaves_blur(self, uniform: Score) -> bool:
         """Whether one kernel, with this score across the frame, leaves enough for a field to gain."""
@@ -112,7 +137,7 @@ class FieldSearch:
         # A field's kernels come from small windows, so they lose part of what one kernel gains.
         return uniform.regret > max(CHEAP - uniform.gain, CHEAP / 2, uniform.gain / 4)
 
-    def _tested(self, tests: Sequence[Sample], at: Callable[[np.ndarray], Hypothesis]) -> Score:
+    def _tested(self, tests: Sequence[Sample], at: Offer) -> Score:
         """The mean score of the hypotheses at these places. Windows with strong edges count most."""
         scores = parallel_map(lambda test: self._score(test[1], at(test[0])), tests)
         weights = np.array([contrast([scene.wide.values]) for _, scene in tests]) + 1e-9
@@ -124,9 +149,10 @@ class FieldSearch:
         return found, self._score(scene, found)
 
     def _borrowing(
-        self, samples: Sequence[Sample], found: Sequence[Hypothesis], scores: Sequence[Score], fit: Fit
+        self, samples: Sequence[Sample], fit_sample: Callable[[Scene], tuple[Hypothesis, Score]], fit: Fit
     ) -> tuple[Borrowing, Hypothesis]:
         """What gives the kernel at any place; and a hypothesis for it."""
+        found, scores = zip(*parallel_map(fit_sample, [scene for _, scene in samples]), strict=True)
         edges = np.array([contrast([scene.wide.values]) for _, scene in samples]) + 1e-9
         trust = np.minimum(edges / np.median(edges), 1) ** 2 / np.array([1 + each.regret for each in scores]) ** 2
         places = self._relative(np.array([at for at, _ in samples]))
@@ -134,12 +160,17 @@ class FieldSearch:
         loss = float(np.average([each.loss for each in found], weights=trust))
         return borrowing, replace(found[0], loss=RINGING_SHARE * loss)
 
-    def _checked(self, scene: Scene, found: Hypothesis) -> Hypothesis:
+    def _checked(self, offer: Offer, place: np.ndarray) -> Hypothesis:
         """The hypothesis, or less blur where that scores better: such a field knows nothing of a sharp subject."""
+        found, scene = offer(place), self._scene(self._box(tuple(place), SAMPLE_SIDE))
         pool = Pool(partial(score, scene), self.estimator.finest, found)
-        least = self.estimator.gaussian(IN_FOCUS[0]) if self.estimator.finest > 1 else self.estimator.plain()
-        pool.add([replace(found, scale=found.scale * math.sqrt(2)), replace(least, tone=found.tone)])
+        pool.add([replace(found, scale=found.scale * math.sqrt(2)), self._least(found.tone)])
         return pool.best
+
+    def _least(self, tone: Tone) -> Hypothesis:
+        """The blur of a part that is in focus."""
+        least = self.estimator.gaussian(IN_FOCUS[0]) if self.estimator.finest > 1 else self.estimator.plain()
+        return replace(least, tone=tone)
 
     def _score(self, scene: Scene, found: Hypothesis) -> Score:
         return score(scene, found, self.estimator.finest)
