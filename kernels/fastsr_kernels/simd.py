@@ -21,6 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 16
+SIDE = 4  # of the square that fills a vector
 _FLOAT, _LANE = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 _FLAGS = ("contract", "nsz")
@@ -84,8 +85,7 @@ class Value:
 
     def shuffled(self, lanes: Sequence[int], other: Value | None = None) -> Value:
         """These lanes, of this vector followed by `other`."""
-        order = ir.VectorType(_LANE, LANES)([_LANE(lane) for lane in lanes])
-        return Value(_builder.get().shuffle_vector(self.code, (other or self).code, order))
+        return Value(_builder.get().shuffle_vector(self.code, (other or self).code, _lanes(lanes)))
 
 
 class Memory:
@@ -115,6 +115,20 @@ class Memory:
         return self.vector(Value(_builder.get().ashr(at.code, _code(1))), LANES // 2).shuffled(
             sorted(2 * [*range(LANES // 2)])
         )
+
+    def square(self, at: Value, pitch: Value) -> Value:
+        """The 4 × 4 floats from `at` on, row by row, of a plane whose rows lie `pitch` apart."""
+        builder, rows = _builder.get(), [self.vector(at + row * pitch, SIDE).code for row in range(SIDE)]
+        halves = [builder.shuffle_vector(*rows[first : first + 2], _lanes(range(2 * SIDE))) for first in (0, 2)]
+        return Value(builder.shuffle_vector(*halves, _lanes(range(LANES))))
+
+    def add_square(self, at: Value, pitch: Value, value: Value) -> None:
+        """Add a vector to a `square`."""
+        builder = _builder.get()
+        for row in range(SIDE):
+            part = builder.shuffle_vector(value.code, value.code, _lanes(range(SIDE * row, SIDE * (row + 1))))
+            total = builder.fadd(self.vector(at + row * pitch, SIDE).code, part, flags=_FLAGS)
+            builder.store(total, self._place(at + row * pitch, part.type), align=4)
 
     def __setitem__(self, at: Any, value: Any) -> None:
         """Store a vector from `at` on. A number fills one."""
@@ -264,6 +278,10 @@ def _call(name: str, kind: Any, *codes: Any, flags: Sequence[str] = ()) -> Any:
     builder, signature = _builder.get(), ir.FunctionType(kind, [code.type for code in codes])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
     return builder.call(function, codes, fastmath=flags)
+
+
+def _lanes(lanes: Sequence[int]) -> Any:
+    return ir.VectorType(_LANE, len(lanes))([_LANE(lane) for lane in lanes])
 
 
 def _mask(lanes: int) -> Any:

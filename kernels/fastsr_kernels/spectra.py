@@ -14,6 +14,15 @@ def scale_spectrum(start: int, stop: int, spectrum: np.ndarray, gain: np.ndarray
             values[y] = complex(gains[y] * values[y].real, gains[y] * values[y].imag)
 
 
+@parallel(cost=0.5)
+def correlate(start: int, stop: int, out: np.ndarray, spectrum: np.ndarray, blur: np.ndarray) -> None:
+    """out = spectrum × the conjugate of blur."""
+    for line in range(start, stop):
+        target, values, factors = out[line], spectrum[line], blur[line]
+        for y in range(len(values)):
+            target[y] = factors[y].conjugate() * values[y]
+
+
 @parallel(cost=1)
 def deconvolve(
     start: int,

@@ -19,6 +19,7 @@ from fastsr_kernels import (
     prediction,
     resample,
     spectra,
+    splines,
     taps,
     vectors,
     weighted,
@@ -49,6 +50,13 @@ class Inputs:
 
     def field(self):
         return self.plane(2, *self.shape)
+
+    def spline(self):
+        return self.plane(2 * self.shape[0] + 3, 2 * self.shape[1] + 3)
+
+    def places(self):
+        """Near each pixel's own. Some lie outside a `spline`."""
+        return np.indices(self.shape, np.float32) + 2 * self.field()
 
     def features(self, channels):
         features = np.zeros_like(feature_map(*self.shape, channels))
@@ -203,6 +211,10 @@ CALLS = {
     "fit_observed": _fitting(False),
     "fit_observed-weighed": _fitting(True),
     "scale_spectrum": Call(spectra.scale_spectrum, lambda i: (i.spectrum(), i.gain())),
+    "correlate": Call(spectra.correlate, lambda i: (i.spectrum(), i.spectrum(), i.spectrum())),
+    "sample_spline": Call(splines.sample_spline, lambda i: (i.plane(), i.spline(), i.places(), 2.0, 0.5)),
+    "sample_slopes": Call(splines.sample_slopes, lambda i: (i.plane(3, *i.shape), i.spline(), i.places(), 2.0, 0.5)),
+    "scatter_spline": Call(splines.scatter_spline, lambda i: (i.spline(), i.plane(), i.places(), 2.0, 0.5)),
     "deconvolve": Call(
         spectra.deconvolve, lambda i: (i.spectrum(), 0.7, i.spectrum(), 1.5, i.spectrum(), i.gain(), 2.0)
     ),

@@ -62,6 +62,10 @@ def scale_spectrum(spectrum, gain):
     spectrum *= gain
 
 
+def correlate(out, spectrum, blur):
+    out[...] = spectrum * blur.conj()
+
+
 def deconvolve(spectrum, pull, guide, guide_weight, blur, laplacian, stiffness):
     numerator = guide_weight * blur.conj() * guide + pull * spectrum
     spectrum[...] = numerator / (guide_weight * np.abs(blur) ** 2 + stiffness * laplacian)
@@ -284,3 +288,38 @@ def shrink(states, light, axial, lateral, knee, aspect, relaxation):
     kept = (1 - limit / np.maximum(np.linalg.norm(moved, axis=1), 1e-10)).clip(0)
     signed = lines[:, 6] + relaxation * (flat - lines[:, 6].clip(0))
     lines[inner] = np.concatenate([moved, signed[:, None], kept[:, None]], 1)[inner]
+
+
+def _positions(plane, places, zoom, origin):
+    return [
+        np.clip(zoom * place.astype(float) + origin, 1, side - 2)
+        for place, side in zip(places, plane.shape, strict=True)
+    ]
+
+
+def sample_spline(out, plane, places, zoom, origin):
+    out[...] = ndimage.map_coordinates(plane, _positions(plane, places, zoom, origin), order=3, prefilter=False)
+
+
+def sample_slopes(out, plane, places, zoom, origin):
+    def at(down, across):
+        rows, cols = _positions(plane, places, zoom, origin)
+        return ndimage.map_coordinates(plane.astype(float), [rows + down, cols + across], order=3, prefilter=False)
+
+    step = 1e-4
+    out[...] = (
+        at(0, 0),
+        zoom * (at(step, 0) - at(-step, 0)) / (2 * step),
+        zoom * (at(0, step) - at(0, -step)) / (2 * step),
+    )
+
+
+def scatter_spline(plane, values, places, zoom, origin):
+    def bell(distance):
+        return ((2 - np.abs(distance)).clip(0) ** 3 - 4 * (1 - np.abs(distance)).clip(0) ** 3) / 6
+
+    rows, cols = _positions(plane, places, zoom, origin)
+    for down, across in np.ndindex(4, 4):
+        row = np.minimum(rows.astype(int) - 1, plane.shape[0] - 4) + down
+        col = np.minimum(cols.astype(int) - 1, plane.shape[1] - 4) + across
+        np.add.at(plane, (row, col), values * bell(rows - row) * bell(cols - col))
