@@ -109,8 +109,18 @@ class Spectra:
 
     def __init__(self, kernel: np.ndarray, scale: int, shape: Shape) -> None:
         with borrow((shape[0] * scale, shape[1] * scale)) as fft:
-            blur = transfer(fft, kernel, scale)
-        self._size, self._solve = fft.size, ExactSolve(blur, 1 / (fft.size * laplacian(fft.shape)), 1.0, scale)
+            self._take(transfer(fft, kernel, scale), scale, fft.shape)
+
+    @classmethod
+    def of_blur(cls, blur: np.ndarray, scale: int, large: Shape) -> Spectra:
+        """For a blur that is known by its spectrum on the `large` plane."""
+        spectra = cls.__new__(cls)
+        spectra._take(blur, scale, large)
+        return spectra
+
+    def _take(self, blur: np.ndarray, scale: int, large: Shape) -> None:
+        self._size = large[0] * large[1]
+        self._solve = ExactSolve(blur, 1 / (self._size * laplacian(large)), 1.0, scale)
 
     @cached_property
     def _lost(self) -> np.ndarray:

@@ -36,6 +36,11 @@ def to_values(light: np.ndarray, tone: Tone, *, clip: bool = True) -> np.ndarray
     return values
 
 
+def steepness(values: np.ndarray) -> np.ndarray:
+    """The slope of the light by the value, under the sRGB curve."""
+    return _looked_up(values, _slopes(), rooted=False)
+
+
 def _encoded(root: np.ndarray) -> np.ndarray:
     """The sRGB curve, of the square root of the light."""
     return np.where(root**2 > 0.0031308, 1.055 * root ** (2 / 2.4) - 0.055, SRGB_TOE * root**2)
@@ -47,6 +52,11 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     steps = np.linspace(0, 1, CURVE_STEPS + 1) * (CURVE_STEPS / (CURVE_STEPS - 0.001))  # as `look_up` spaces them
     light = np.where(steps > 0.04045, ((steps + 0.055) / 1.055) ** 2.4, steps / SRGB_TOE)
     return light.astype(np.float32), _encoded(steps).astype(np.float32)
+
+
+@functools.cache
+def _slopes() -> np.ndarray:
+    return (CURVE_STEPS * np.gradient(_tables()[0].astype(np.float64))).astype(np.float32)
 
 
 def _looked_up(plane: np.ndarray, table: np.ndarray, *, rooted: bool) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""One solve for several frames of a scene."""
