@@ -1,0 +1,1 @@
+"""Finding the motion, the exposure and the blur of each of several frames."""
