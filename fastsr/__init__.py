@@ -12,11 +12,13 @@ from fastsr.version import VERSION
 if TYPE_CHECKING:
     from fastsr.api.arrays import Result, estimate_kernel, reconstruct, super_resolve
     from fastsr.api.files import Summary, upscale_file
+    from fastsr.api.frames import fuse
     from fastsr.api.prepared import prepare
     from fastsr.api.volumes import restore_volume
     from fastsr.errors import Cancelled, FastsrWarning, FileError
     from fastsr.imaging.degradation import Degradation
     from fastsr.imaging.field import KernelField
+    from fastsr.imaging.frames import Frame
     from fastsr.imaging.noise import NoiseModel
     from fastsr.imaging.optics import Optics
     from fastsr.io.kernel_files import convert_kernel, read_kernel, write_kernel
@@ -28,6 +30,7 @@ __all__ = [
     "Degradation",
     "FastsrWarning",
     "FileError",
+    "Frame",
     "KernelField",
     "NoiseModel",
     "Optics",
@@ -37,6 +40,7 @@ __all__ = [
     "Summary",
     "convert_kernel",
     "estimate_kernel",
+    "fuse",
     "prepare",
     "read_kernel",
     "reconstruct",
@@ -47,6 +51,7 @@ __all__ = [
 ]
 _HOMES = {
     "api.arrays": ("Result", "estimate_kernel", "reconstruct", "super_resolve"),
+    "api.frames": ("fuse",),
     "api.prepared": ("prepare",),
     "api.volumes": ("restore_volume",),
     "errors": ("Cancelled", "FastsrWarning", "FileError"),
@@ -54,6 +59,7 @@ _HOMES = {
     "io.kernel_files": ("convert_kernel", "read_kernel", "write_kernel"),
     "imaging.degradation": ("Degradation",),
     "imaging.field": ("KernelField",),
+    "imaging.frames": ("Frame",),
     "imaging.noise": ("NoiseModel",),
     "imaging.optics": ("Optics",),
     "presets": ("PaperPreset", "RobustPreset"),

@@ -12,13 +12,14 @@ import numpy as np
 from fastsr.checks import check_threads
 from fastsr.imaging.degradation import Degradation
 from fastsr.imaging.field import KernelField
+from fastsr.imaging.frames import Frame
 from fastsr.imaging.noise import NoiseModel
 from fastsr.job.array import enlarge_array
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan, find_degradation
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
-from fastsr.pixels.arrays import view
+from fastsr.pixels.arrays import View, view
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
 from fastsr_kernels import runtime
@@ -26,7 +27,7 @@ from fastsr_kernels import runtime
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What `super_resolve` or `restore_volume` found.
+    """What `super_resolve`, `restore_volume` or `fuse` found.
 
     Attributes
     ----------
@@ -43,6 +44,8 @@ class Result:
         The kernels across the frame, where the blur varies, and otherwise None. `kernel` is then the centre's.
     degradation : Degradation
         All that was found of how the image was formed. Given as the `kernel` of a later call, it repeats this result.
+    frames : tuple of Frame
+        What `fuse` found of each frame. It is empty after any other call.
     """
 
     image: np.ndarray
@@ -51,6 +54,7 @@ class Result:
     confidence: float
     field: KernelField | None = None
     degradation: Degradation = None  # type: ignore[assignment]  # None only in a pickle of release 0.1
+    frames: tuple[Frame, ...] = ()
 
 
 def super_resolve(
@@ -250,7 +254,11 @@ def _super_resolve(arguments: Mapping[str, Any]) -> Result:
     if out is not None:
         given.check_out(out, grid.large, options.dtype)
     with runtime.threads(check_threads(arguments["threads"])):
-        plan = Plan.settle(given, options, grid, progress)
-        large = enlarge_array(given, plan.recipe, grid, plan.widest.tile, plan.dtype, out, progress)
+        return result_of(Plan.settle(given, options, grid, progress), out, progress)
+
+
+def result_of(plan: Plan[View], out: np.ndarray | None, progress: Progress | None) -> Result:
+    """Carry a plan out, on the threads of the enclosing `runtime.threads`."""
+    large = enlarge_array(plan.source, plan.recipe, plan.grid, plan.widest.tile, plan.dtype, out, progress)
     found = plan.degradation
     return Result(large, found.kernel.copy(), plan.noise, found.confidence, found.channels[0].field, found)

@@ -27,11 +27,10 @@ from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan
 from fastsr.job.stream.budget import Budget
 from fastsr.job.summary import Summary
+from fastsr.job.told import as_told, options_for
 from fastsr.options import Options
 from fastsr.options.sizing import Sizing
 from fastsr.pipeline.output import check_nodata_fits
-from fastsr.pixels.arrays import choose_layout
-from fastsr.pixels.probes import could_be_alpha
 from fastsr.progress import Progress
 from fastsr.storage.atomic import check_destination, check_distinct, staged
 from fastsr_kernels import runtime
@@ -97,8 +96,8 @@ class Job:
         to_zarr = outputs.image is not None and is_zarr(outputs.image)
         self._check(path, outputs, to_zarr)
         with runtime.threads(self.threads):
-            stored = open_source(path, self.max_memory)
-        source, grid = self._as_told(stored), Grid.of(stored.planes[0].shape, self.sizing)
+            stored = self._open(path)
+        source, grid = as_told(stored, self.options), Grid.of(stored.planes[0].shape, self.sizing)
         check_nodata_fits(source.layout.nodata, self.options.dtype)
         writer = None
         if outputs.image is not None and not to_zarr:
@@ -114,26 +113,29 @@ class Job:
             with runtime.threads(threads):
                 self._write_image(work, outputs.image, writer, beside, progress)
             written(outputs.image)
-        found = work.plan.degradation
         if outputs.kernel is not None:
-            self._write_kernel(found, outputs.kernel)
+            self._write_kernel(work.plan.degradation, outputs.kernel)
             written(outputs.kernel)
         if outputs.report is not None:
             write_picture(outputs.report, work.picture(), overwrite=self.overwrite)
             written(outputs.report)
         channels = writer.target.channels if writer else source.planes[0].shape[2]
-        shape = (*source.stack, *grid.large, *([channels] if channels > 1 else []))
-        return Summary(shape, found.kernel.copy(), work.plan.noise, found.confidence, found.channels[0].field, found)
+        return self._summary(work, (*source.stack, *grid.large, *([channels] if channels > 1 else [])))
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that decides its outputs, as a batch records it."""
         return recorded(self.options, **vars(self.sizing), quality=self.quality, convention=self.convention)
 
+    def _open(self, path: Path) -> Source:
+        return open_source(path, self.max_memory)
+
+    def _summary(self, work: Settled, shape: tuple[int, ...]) -> Summary:
+        found = work.plan.degradation
+        return Summary(shape, found.kernel.copy(), work.plan.noise, found.confidence, found.channels[0].field, found)
+
     def _settle(self, source: Source, writer: Writer | None, grid: Grid, progress: Progress | None) -> Settled:
-        budget, options = Budget(self.max_memory, source, writer, grid), self._options_for(grid)
-        if source.blurred_in_light:
-            options = replace(options, tone="srgb")
+        budget, options = Budget(self.max_memory, source, writer, grid), options_for(source, self._options_for(grid))
         with runtime.threads(budget.survey_threads(self.threads)):
             return SettledPlanes(Plan.settle(source, options, grid, progress), budget)
 
@@ -172,18 +174,6 @@ class Job:
             check_kernel_destination(outputs.kernel, overwrite=self.overwrite, source=path)
         if outputs.report is not None:
             check_report_destination(outputs.report, overwrite=self.overwrite, source=path)
-
-    def _as_told(self, source: Source) -> Source:
-        """`source` with the caller's word on what its channels and values mean."""
-        layout, told = (
-            source.layout,
-            choose_layout(source.planes[0].shape[2] - source.mask_is_alpha, self.options.channels, self.options.nodata),
-        )
-        if self.options.channels is not None:
-            layout = replace(layout, channels=told.channels, alpha=told.alpha or source.mask_is_alpha)
-        elif layout.alpha and source.doubtful_alpha:
-            layout = replace(layout, alpha=could_be_alpha(source.planes[0]))
-        return replace(source, layout=layout if told.nodata is None else replace(layout, nodata=told.nodata))
 
     def _write_image(
         self, work: Settled, path: Path, writer: Writer | None, beside: Beside | None, progress: Progress | None

@@ -31,7 +31,7 @@ Task = tuple[int, Recipe, Piece]  # a plane's index, its recipe, and one of its 
 
 
 @dataclass(frozen=True)
-class _Channel:
+class Channel:
     """The most informative plane of a channel, and what it gave."""
 
     plane: int
@@ -46,7 +46,7 @@ class Plan(Generic[Image]):
     source: Image
     options: Options  # as the caller gave them
     grid: Grid
-    channels: Sequence[_Channel]
+    channels: Sequence[Channel]
     owners: np.ndarray  # for each plane, the index of its channel
 
     @classmethod
@@ -55,7 +55,7 @@ class Plan(Generic[Image]):
         solving = solver_options(options, grid)
         owners = _owners(source, solving)
         channels = [
-            _Channel(plane, own, survey(source.planes[plane], source.layout, own, tick))
+            Channel(plane, own, survey(source.planes[plane], source.layout, own, tick))
             for plane, own, tick in _channels(source, solving, owners, progress)
         ]
         return cls(source, options, grid, channels, owners)

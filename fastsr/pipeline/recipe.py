@@ -68,6 +68,11 @@ class Recipe:
     halo: int
     tile: int
 
+    @property
+    def other_bytes(self) -> int:
+        """What a tile needs for each pixel of its window, beyond its restorers' memory."""
+        return 0
+
     @np.errstate(all="ignore")  # whatever the host program has set
     def enlarge(self, window: np.ndarray, tile: Tile) -> np.ndarray:
         """The output pixels of `tile`, as (rows, cols, channels), from `raster[tile.window]`."""
@@ -82,7 +87,7 @@ class Recipe:
             group = slice(first, first := first + count)
             holes = np.asarray(missing[..., group].any(2)) if missing.any() else np.zeros(1, bool)
             known = list(map(filled, planes[group], self.backgrounds[group])) if holes.any() else planes[group]
-            restore = self._placed(restorer, self.levels[group.start], tile.window)
+            restore = self._placed(restorer, group, tile.window)
             for index, plane in enumerate(restore(known, holes if holes.any() else None, box), group.start):
                 self._store(out, index, plane, window, tile)
         if self.opacity and self.output.opacity:
@@ -94,13 +99,14 @@ class Recipe:
             self._restore(out, window, tile)
         return out
 
-    def _placed(self, restorer: AnyRestorer, level: Levels, window: Box) -> Callable[..., list[np.ndarray]]:
-        """The restorer for this window of the frame."""
+    def _placed(self, restorer: AnyRestorer, group: slice, window: Box) -> Callable[..., list[np.ndarray]]:
+        """The restorer of a group of channels, for this window of the frame."""
         if isinstance(restorer, VaryingRestorer):
             return partial(restorer, window=window)
         if self.variances is None:
             return restorer
-        return restorer.with_variances(self.variances[window] / np.float32(level.span) / np.float32(level.span))
+        span = np.float32(self.levels[group.start].span)
+        return restorer.with_variances(self.variances[window] / span / span)
 
     def _store_alpha(self, out: np.ndarray, opacity: Levels, wanted: Levels, stored: np.ndarray, tile: Tile) -> None:
         """Resize alpha, a little stretched so that rounding leaves what was clear or opaque exactly so."""

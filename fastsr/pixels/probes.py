@@ -19,6 +19,7 @@ from fastsr_kernels.runtime import ordered_map
 GRID = 6  # probes along each side at first; doubled while most of them are blank
 DENSEST_GRID = 96
 KEPT = 9
+LARGEST_PROBE = 3  # times the usual one's area; an image up to that size is one probe
 KEPT_PLANES = 72  # an image with very many bands keeps fewer probes
 
 
@@ -42,7 +43,7 @@ def take_probe(raster: Raster, layout: Layout, box: Box) -> Probe:
 def take_probes(raster: Raster, layout: Layout, content: Box, side: int) -> list[Probe]:
     """Up to `KEPT` windows of about side² pixels, the most informative first. A small image is its own one probe."""
     rows, cols = (span.stop - span.start for span in content)
-    if rows * cols <= 3 * side**2:
+    if rows * cols <= LARGEST_PROBE * side**2:
         return [take_probe(raster, layout, content)]
     height, width = min(rows, max(side, side**2 // cols)), min(cols, max(side, side**2 // rows))
     grid, kept = GRID, max(1, min(KEPT, KEPT_PLANES // raster.shape[2]))

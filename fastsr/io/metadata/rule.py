@@ -117,6 +117,15 @@ def retyped(metadata: Metadata, given: np.dtype, chosen: np.dtype) -> Metadata:
     return metadata
 
 
+def unstacked(metadata: Metadata) -> Metadata:
+    """`metadata` for one image that stands for all planes of a stack."""
+    spacing, origin = (
+        {axis: step for axis, step in steps.items() if axis in "YX"} for steps in (metadata.spacing, metadata.origin)
+    )
+    lost = [str(NAMES[field]) for field in ("ome", "imagej") if getattr(metadata, field)]
+    return replace(metadata, timing=None, spacing=spacing, origin=origin, ome=None, imagej=None).losing(lost)
+
+
 def turned(metadata: Metadata, orientation: int, stored: tuple[int, ...]) -> Metadata:
     """The metadata of an image of shape `stored` once it is upright, so that no viewer turns it again."""
     if orientation == 1:

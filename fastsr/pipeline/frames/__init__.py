@@ -1,0 +1,1 @@
+"""Several frames of one scene: what is settled once, and how a tile is fused with it."""
