@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NoReturn
 
 from fastsr import __version__
@@ -17,6 +17,7 @@ from fastsr.options.sizing import parse_size
 
 _FORMATS = sorted({kind: suffix[1:] for suffix, kind in reversed(FORMATS.items())}.values())  # the first suffix of each
 _GROUPS = {Step.SOLVE: "the result", Step.ESTIMATE: "finding the kernel", Step.BOTH: "the input"}
+_FUSING = ("prior", "noise", "strength", "tone", "channels", "nodata", "dtype", "tile")  # the options of `fuse`
 
 
 class _Parser(argparse.ArgumentParser):
@@ -60,6 +61,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_files(estimate, image=False)
     _add_running(estimate, memory=True)
 
+    _add_fuse(command("fuse", "make one sharp image of several frames", "fuse burst/ sharp.png --scale 2"))
+
     demo = command("demo", "enlarge a bundled photo, and draw bicubic, the result and the kernel", "demo")
     demo.add_argument("output", nargs="?", metavar="OUT", help="the picture to write (default: fastsr-demo.png)")
     _add_running(demo, memory=False)
@@ -80,18 +83,36 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _add_sizing(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
+def _add_fuse(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="FRAMES", help="images, folders, stacks or animations of a scene")
+    parser.add_argument("output", metavar="OUT", help="an image, whose suffix sets its format")
+    _add_sizing(parser, required=True)
+    parser.add_argument(
+        "--reference",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the frame whose grid the result has (default: 0, the first)",
+    )
+    _add_options(parser, Step.ALL, _FUSING)
+    add = parser.add_argument_group("files").add_argument
+    _add_quality(add)
+    add("--report", metavar="FILE.png", help="draw bicubic, the result, and each frame's kernel, motion and weight")
+    _add_running(parser, memory=True)
+
+
+def _add_sizing(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+    add = parser.add_mutually_exclusive_group(required=required).add_argument
     add("-s", "--scale", type=float, metavar="X", help=f"how many times larger, from 1 (deblur) to {MAX_SCALE}")
     add("--size", type=_explained(parse_size), metavar="WxH", help="or the size wanted: 300x200, 300x or x200")
 
 
-def _add_options(parser: argparse.ArgumentParser, steps: Step) -> None:
-    """A flag for each option that bears on these steps."""
+def _add_options(parser: argparse.ArgumentParser, steps: Step, names: Container[str] = DECLARATIONS) -> None:
+    """A flag for each of these options that bears on these steps."""
     groups = {step: parser.add_argument_group(title) for step, title in _GROUPS.items()}
     groups[Step.BLIND] = groups[Step.ESTIMATE]
     for name, declared in DECLARATIONS.items():
-        if declared.step & steps:
+        if declared.step & steps and name in names:
             groups[declared.step].add_argument(
                 f"--{name.replace('_', '-')}",
                 default=DEFAULTS[name],
@@ -136,7 +157,7 @@ def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
     if image:
         add("-r", "--recursive", action="store_true", help="enter subfolders, and mirror them in the output folder")
         add("--format", choices=_FORMATS, help="of what is written to a folder or to - (default: that of each input)")
-        add("--quality", type=int, metavar="N", help="1 to 100 (default: JPEG 95, HEIC and AVIF 90, else lossless)")
+        _add_quality(add)
         add(
             "--save-kernel",
             metavar="FILE",
@@ -145,6 +166,10 @@ def _add_files(parser: argparse.ArgumentParser, *, image: bool) -> None:
         add("--scheduler", metavar="ADDRESS", help="solve the tiles on a Dask cluster; the output must be Zarr")
     add("--kernel-convention", choices=CONVENTIONS, default="fastsr", help="of the kernel files read and written")
     add("--report", metavar="FILE.png", help="draw bicubic, the result and the kernel; {name} is the input's name")
+
+
+def _add_quality(add: Callable[..., Any]) -> None:
+    add("--quality", type=int, metavar="N", help="1 to 100 (default: JPEG 95, HEIC and AVIF 90, else lossless)")
 
 
 def _add_running(parser: argparse.ArgumentParser, *, memory: bool) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from os.path import lexists
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from fastsr.cli import listing
 from fastsr.cli.batch import run_batch
 from fastsr.cli.console import Console
 from fastsr.cli.first_run import compiling
-from fastsr.cli.outcomes import FAILED, Outcome, routed_warnings
+from fastsr.cli.outcomes import FAILED, Outcome, frame_record, routed_warnings
 from fastsr.cli.pipes import PIPE, piped_in, piped_out, send
 from fastsr.errors import FileError
 from fastsr.guides.storage import read_model
@@ -40,10 +41,10 @@ DEMO_SCALE = 2
 
 def run(arguments: Namespace, console: Console) -> int:
     """Carry out the command, and return its exit status."""
-    command = {"upscale": _upscale, "estimate": _estimate, "demo": _demo, "train": _train}[arguments.command]
+    commands = {"upscale": _upscale, "estimate": _estimate, "fuse": _fuse, "demo": _demo, "train": _train}
     try:
         with routed_warnings(console), compiling(console, arguments.threads, vars(arguments).get("max_memory")):
-            return command(arguments, console)
+            return commands[arguments.command](arguments, console)
     except ValueError as error:  # before any image: the arguments, or a file that serves them all
         console.error(str(error))
         console.result({"input": None, "output": None, "status": "failed", "error": str(error), "warnings": []}, None)
@@ -106,6 +107,24 @@ def _estimate(arguments: Namespace, console: Console) -> int:
     with piped_in(arguments.input, console) as source, Outcome(console, source, output) as outcome:
         outputs = Outputs(kernel=output, report=listing.named_for(source, arguments.report))
         outcome.found(job.run(source, outputs, console.progress), outputs)
+    return outcome.status
+
+
+def _fuse(arguments: Namespace, console: Console) -> int:
+    from fastsr.io.frames import frame_files
+    from fastsr.job.frames.file import FusedSummary, FuseJob
+
+    if PIPE in (*arguments.inputs, arguments.output):
+        raise ValueError("fuse reads and writes files, and cannot use -")
+    files = frame_files(map(Path, arguments.inputs))
+    job = replace(FuseJob.among(vars(arguments)), files=files, reference=arguments.reference)
+    outputs = Outputs(Path(arguments.output), report=arguments.report and Path(arguments.report))
+    with Outcome(console, Path(arguments.inputs[0]), outputs.image) as outcome:
+        summary = job.run(files[0], outputs, console.progress)
+        assert isinstance(summary, FusedSummary)
+        records = list(map(frame_record, summary.files, summary.frames))
+        used = f"from {sum(frame.weight > 0 for frame in summary.frames)} of {len(records)} frames"
+        outcome.found(summary, outputs, used, reference=summary.reference, frames=records)
     return outcome.status
 
 

@@ -16,7 +16,13 @@ _BARS = {
     "files": "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} files, {rate_noinv_fmt}, {remaining} left",
 }
 _OTHER_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-_TITLES = {"kernel": "finding the blur", "tiles": "enlarging", "blocks": "deconvolving", "files": "enlarging"}
+_TITLES = {
+    "kernel": "finding the blur",
+    "frames": "fitting the frames",
+    "tiles": "enlarging",
+    "blocks": "deconvolving",
+    "files": "enlarging",
+}
 
 
 class Console:

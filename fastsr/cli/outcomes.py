@@ -13,6 +13,7 @@ from typing import Any
 
 from fastsr.cli.console import Console
 from fastsr.errors import FastsrWarning, FileError, describe
+from fastsr.imaging.frames import Frame
 from fastsr.job.file import Outputs, Summary
 
 FAILED = 1
@@ -31,6 +32,17 @@ def routed_warnings(console: Console) -> Iterator[None]:
         warnings.simplefilter("always", FastsrWarning)
         warnings.showwarning = show
         yield
+
+
+def frame_record(file: Path, frame: Frame) -> dict[str, Any]:
+    """What was found of one frame, for scripts."""
+    return {
+        "input": str(file),
+        "weight": frame.weight,
+        "motion": None if frame.motion is None else frame.motion.tolist(),
+        "exposure": frame.exposure,
+        "kernel": None if frame.kernel is None else frame.kernel.astype(float).round(7).tolist(),
+    }
 
 
 class Outcome:
@@ -55,11 +67,16 @@ class Outcome:
             self._failed(error)
         return isinstance(error, Exception)
 
-    def found(self, summary: Summary, outputs: Outputs) -> None:
-        """Report a finished job."""
+    def found(self, summary: Summary, outputs: Outputs, *remarks: str, **more: Any) -> None:
+        """Report a finished job. Its line also has the `remarks`, and its record has `more`."""
         sides = " × ".join(map(str, summary.kernel.shape[-summary.degradation.dimensions :]))
-        facts = f"kernel {sides}, noise {summary.noise:.3g}, confidence {summary.confidence:.2f}"
-        numbers = {"noise": summary.noise, "confidence": summary.confidence, "kernel_shape": summary.kernel.shape}
+        facts = ", ".join([*remarks, f"kernel {sides}, noise {summary.noise:.3g}, confidence {summary.confidence:.2f}"])
+        numbers = {
+            "noise": summary.noise,
+            "confidence": summary.confidence,
+            "kernel_shape": summary.kernel.shape,
+            **more,
+        }
         if outputs.image is not None:
             self.done(f"{' × '.join(map(str, summary.shape))}, {facts}", shape=summary.shape, **numbers)
         else:

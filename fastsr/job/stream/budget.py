@@ -19,17 +19,22 @@ _ADVICE = {"input": "; a tiled TIFF would stream", "output": "; a TIFF output wo
 
 @dataclass(frozen=True)
 class Budget:
-    """At most `limit` bytes, for the whole process, to enlarge `source` into `writer`."""
+    """At most `limit` bytes, for the whole process, to enlarge `source` into `writer`.
+
+    `surveyed` is what the survey holds however few its threads.
+    """
 
     limit: int
     source: Source
     writer: Writer | None
     grid: Grid
+    surveyed: int = 0
 
     def survey_threads(self, threads: int) -> int:
         """How many of `threads` may look for the kernel. A job that could never fit is refused now."""
-        self._require(SMALLEST_TILE, 2 * SMALLEST_TILE, SURVEY_BYTES)
-        return min(threads, (self.limit - self._fixed(SMALLEST_TILE, 2 * SMALLEST_TILE)) // SURVEY_BYTES)
+        self._require(SMALLEST_TILE, 2 * SMALLEST_TILE, self.surveyed + SURVEY_BYTES)
+        spare = self.limit - self._fixed(SMALLEST_TILE, 2 * SMALLEST_TILE) - self.surveyed
+        return min(threads, spare // SURVEY_BYTES)
 
     def fit(self, plan: Plan, threads: int) -> tuple[int, int]:
         """The tile's side and the number of threads that together are fastest within the limit."""

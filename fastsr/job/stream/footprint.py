@@ -23,7 +23,8 @@ def thread_bytes(plan: Plan, side: int) -> int:
     waiting = 2 * recipe.output.dtype.itemsize + RESAMPLING_BYTES * grid.resampled
     window, core = _pixels(plan, side + 2 * recipe.halo), _pixels(plan, side) * grid.scale**2
     each_channel = window * (stored + 14) + core * (stored + waiting)
-    return _padded_bytes(plan, side, *costs) + (len(recipe.levels) + recipe.layout.alpha) * each_channel
+    channels = len(recipe.levels) + recipe.layout.alpha
+    return _padded_bytes(plan, side, *costs) + channels * each_channel + window * recipe.other_bytes
 
 
 def kept_bytes(plan: Plan, side: int) -> int:
