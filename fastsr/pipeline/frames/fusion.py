@@ -68,7 +68,8 @@ class Fusion:
         if len(present) < 2 or self.members[0] not in present:
             return large
         alone = grey(large, canvas.tone)
-        problem = self._problem(canvas, canvas.holding(resize(alone, canvas.scale / self.scale, sharp=True)), present)
+        start = canvas.softened(canvas.holding(resize(alone, canvas.scale / self.scale, sharp=True)))
+        problem = self._problem(canvas, start, present)
         for _ in range(ROUNDS - 1):
             if problem.is_settled:
                 break

@@ -37,7 +37,6 @@ from fastsr_kernels.runtime import parallel_map
 LEFT_OUT = Frame(None, None, None, 0.0)
 PIXEL = 0.3  # the deviation of the Gaussian that blurs as much as a square pixel does
 OVERSHOOT = 0.12  # as a sharpening; a picture for display that was blurred in its stored values has met a resize
-LIGHT_LOSS = 1.0  # dB more; alone, a frame that is solved in light rings under a kernel that it fully trusts
 LEAST_ALIASING = 0.15  # of the misfit; with less, a canvas on the input's grid loses little and takes half the time
 SMALL_FRAME = 512 * 512  # pixels; up to here, the canvas's time hardly counts beside the search's
 LEAST_NOISE = 1e-4  # as an intensity
@@ -85,9 +84,8 @@ def _fused(
     fit = _fitted(burst, sample, motions, anchor, blind, options, progress)
     reference, canvas, level = next(iter(motions)), fit.canvas, sample.levels[0]
     shots = _from_reference(fit, motions)
-    loss = LOSS + LIGHT_LOSS * (canvas.tone == "srgb")
     common = blind.degradations[0]._with(
-        scale=options.scale, tone=canvas.tone, sharpening=canvas.sharpening, loss=loss, share=1.0
+        scale=options.scale, tone=canvas.tone, sharpening=canvas.sharpening, loss=LOSS, share=1.0
     )
     found = {at: common._with(blur=_at_scale(shot.kernel, options.scale / canvas.scale)) for at, shot in shots.items()}
     alone = survey(burst.rasters[reference], burst.layout, options, found=[found[reference]], priors=blind.priors)

@@ -13,7 +13,7 @@ from fastsr.solvers.frames.joint import JointProblem
 from fastsr.solvers.frames.model import Observation
 from fastsr_kernels.runtime import parallel_map
 
-STIFFNESS = 12.0  # times the luma's; colour has less detail, and compression mangles it
+STIFFNESS = 17.0  # times the luma's; colour has less detail, and compression mangles it
 STEP = 0.7  # of what the preconditioner asks for, which may overshoot
 
 

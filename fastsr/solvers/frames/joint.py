@@ -23,7 +23,7 @@ from fastsr_kernels.fourier import borrow
 from fastsr_kernels.runtime import cached_property, parallel_map
 from fastsr_kernels.splines import scatter_spline
 
-STIFFNESS = 10.0  # of the change's gradient, over the square of the scene's typical one
+STIFFNESS = 7.0  # of the change's gradient, over the square of the scene's typical one
 MOST_STEPS = 6
 # What a step of conjugate gradients takes off the chi-square, for each input pixel:
 LAST_STEP = 0.02  # one that takes less is the last
