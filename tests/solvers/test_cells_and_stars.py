@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from scipy import ndimage
 
 import fastsr
-from naive.camera import shake
+from naive.camera import page, shake
 from naive.emitters import GAIN, OFFSET, READ_NOISE, airy, counted, filaments, likeness, richardson_lucy, stars
 from naive.scenes import aligned_psnr, gaussian, psnr
 
@@ -41,6 +42,13 @@ def test_cells_gain_what_the_best_count_of_plain_steps_does(options, best_plain_
     assert gain(image) > best_plain_gain - 0.3
     assert image.mean() - OFFSET == pytest.approx(CELLS.mean() - OFFSET, rel=0.02)
     assert image.min() > OFFSET - 3 * READ_NOISE
+
+
+def test_small_light_print_is_not_taken_for_the_grain_of_few_photons(rng):
+    small = np.asarray(Image.fromarray(np.float32(290 - 255 * page())).reduce(3))
+    stored = np.rint(rng.normal(small, 2)).clip(0, 255).astype(np.uint8)
+    found, told = (fastsr.super_resolve(stored, 2, prior=prior).image for prior in ("auto", "photo"))
+    np.testing.assert_array_equal(found, told)
 
 
 def test_the_prior_is_chosen_and_can_be_overridden():

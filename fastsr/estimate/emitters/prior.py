@@ -10,6 +10,7 @@ from fastsr.estimate.emitters.airy import fit_cutoff
 from fastsr.estimate.emitters.stars import find_stars
 from fastsr.estimate.repetition import patterned
 from fastsr.imaging.geometry import bell, smooth
+from fastsr.pixels.noise import FINEST
 from fastsr.pixels.photons import fit_noise
 from fastsr.pixels.planes import filled
 
@@ -19,6 +20,7 @@ GLOWING = 2.7  # the least asymmetry + 3 × evenness
 PHOTON_SHARE = 0.25  # of the variance in the dark, that the light must add in the brightest parts
 ENLARGED = 0.17  # cycles per pixel; a lower cut-off is more than any optics are oversampled
 FEW_PHOTONS = 100  # in the brightest parts; a photo that anyone would keep has more
+DIRECTED = 3.0  # a higher `_directedness` is detail, such as small print's; the grain of few photons has under 1.5
 
 
 def choose_prior(planes: Sequence[np.ndarray], full: float) -> str:
@@ -38,10 +40,19 @@ def _glows(planes: Sequence[np.ndarray], levels: Sequence[np.ndarray], asymmetry
     noise, whole = fit_noise(planes, full, 1e-6), [filled(plane, ground) for plane in planes]
     counts_photons = noise.gain * (top - ground) > PHOTON_SHARE * noise.read_noise**2
     is_dim = counts_photons and top - ground < FEW_PHOTONS * noise.gain
+    if is_dim and _directedness(whole[0]) > DIRECTED:
+        return False
     if not is_dim and (_has_plateau(levels, ground, top) or asymmetry + 3 * _evenness(planes, ground, top) < GLOWING):
         return False
     # An image that was enlarged since it was taken has lost the grain by which its photons could be counted.
     return (counts_photons or fit_cutoff(whole)[0] < ENLARGED) and patterned(whole[0]) < 0.25
+
+
+def _directedness(plane: np.ndarray) -> float:
+    """The power of the finest stripes along the rows or the columns, over that of the finest chequers. Noise has 1."""
+    signs = 1 - 2 * (np.indices(plane.shape, np.int16) % 2)  # which move the top of each axis's spectrum to its foot
+    stripes = sum(float(smooth(plane * sign, np.abs(FINEST))[2:-2, 2:-2].var()) for sign in signs) / 2
+    return stripes / (float(smooth(plane, FINEST)[2:-2, 2:-2].var()) + 1e-30)
 
 
 def _has_plateau(levels: Sequence[np.ndarray], ground: float, top: float) -> bool:
