@@ -73,15 +73,21 @@ class Alternation:
 
     def run(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot], progress: Progress | None) -> Fit:
         """From the anchor's channels as they were `restored` under a `tone`, and a first guess at each shot."""
-        margin = max(reach_of(shots[self.anchor].kernel, self.scale), 12 // self.scale + 4)
-        canvas = Canvas(self.box, margin, self.scale, tone, self.sharpenings[tone])
-        first = state = self._begun(canvas, canvas.holding(grey(restored, tone)), shots)
+        first = state = self._begun(restored, tone, shots)
         for done, lead in enumerate(TONE_LEADS):
             report(progress, "frames", done, len(TONE_LEADS))
             if len(self.sharpenings) > 1 and (not done or state.canvas.tone == "srgb"):
                 state = self._under_best_tone(state, lead)
             state = self._refitted(state)
         report(progress, "frames", len(TONE_LEADS), len(TONE_LEADS))
+        return self._fit(first, state)
+
+    def once(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot]) -> Fit:
+        """As `run`, where what was `restored` already holds all that the frames say."""
+        state = self._begun(restored, tone, shots)
+        return self._fit(state, state)
+
+    def _fit(self, first: _State, state: _State) -> Fit:
         amounts = {
             index: float(weights.mean() * np.square(state.shots[index].kernel).sum()) + 1e-30
             for index, weights in self._weights(state).items()
@@ -93,8 +99,11 @@ class Alternation:
             state.canvas, state.shots, first.tolerances, shares, aliased / state.tolerances[self.anchor].variance
         )
 
-    def _begun(self, canvas: Canvas, scene: np.ndarray, shots: Mapping[int, Shot]) -> _State:
+    def _begun(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot]) -> _State:
         """A frame may differ from the anchor by its blur or by what moved. Each mimics the other, so both are tried."""
+        margin = max(reach_of(shots[self.anchor].kernel, self.scale), 12 // self.scale + 4)
+        canvas = Canvas(self.box, margin, self.scale, tone, self.sharpenings[tone])
+        scene = canvas.holding(grey(restored, tone))
         fit, variance = self._kernel_fit(canvas, scene, shots), self.noise**2
 
         def placed(index: int) -> Observation:

@@ -35,11 +35,10 @@ MODEL_ERROR = 0.02  # of the typical gradient; what no number of frames averages
 
 @dataclass(frozen=True)
 class Prior:
-    """`sharpness` is the scene's typical gradient. The networks know only photos."""
+    """`sharpness` is the scene's typical gradient."""
 
     sharpness: float
     strength: float
-    is_photo: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +53,7 @@ class JointProblem:
 
     def solve(self, zoom: int = 1) -> np.ndarray:
         """A better scene, on a grid `zoom` times finer."""
-        if self.prior.is_photo:
-            scene = self._restored(zoom)
-        else:
-            scene = resize(self.scene + self.canvas.synthesise(self._descent[0]), zoom, sharp=True)
+        scene = self._restored(zoom)
         return scene.clip(0, 1) if self.canvas.tone == "srgb" else scene
 
     @property
