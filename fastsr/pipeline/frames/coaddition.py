@@ -85,7 +85,8 @@ class Coaddition:
         total, count = np.zeros_like(own), np.full_like(own, self.weights[reference])
         for index in others:
             difference = self._aligned(index, channel, box) - own
-            counts = is_open & (np.abs(difference) < most)  # not what it lacks, nor a cosmic ray
+            rays = (np.abs(difference) >= most).astype(np.float32)  # which `_aligned` spreads to their neighbours
+            counts = is_open & ~np.isnan(difference) & (smooth(rays, np.ones(len(COARSE))) == 0)
             difference = np.nan_to_num(difference).clip(-most, most) * is_open
             excess = np.minimum(smooth(np.square(smooth(difference, profile)), profile) / usual, 1e4)
             weight = np.float32(self.weights[index]) * counts / (1 + np.square(np.square(excess)))
