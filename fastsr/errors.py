@@ -7,6 +7,9 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class FastsrWarning(UserWarning):
@@ -38,10 +41,23 @@ class FileError(OSError, ValueError):
 
 def warn(message: str) -> None:
     """Warn from the line that called fastsr, since Python shows a warning once for each line."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame, depth = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("fastsr.", "numpy.")):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, FastsrWarning, stacklevel=depth)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what this thread would `warn` of, for work whose result may not be used."""
+    token = _held.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def describe(error: BaseException) -> str:

@@ -1,4 +1,5 @@
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from skimage import data
 
 import fastsr
 from naive.bursts import handheld
-from naive.scenes import kernel_error
+from naive.camera import blurred, shake, shoot
+from naive.scenes import discs, kernel_error
 
 SCENE = data.camera()[40:328, 130:418] / 255
 
@@ -62,6 +64,21 @@ def test_each_frames_shake_is_found():
         assert np.argmin(errors) == index
         assert errors[index] < 0.1
     assert burst.psnr(result.image) > burst.psnr(alone(burst.frames[0], 1)) + 1
+
+
+def test_a_poor_search_in_the_sharpest_frame_does_not_spoil_the_rest():
+    photo = data.astronaut() / 255
+    shots = [shoot(photo, partial(blurred, kernel=shake(12, seed)), seed=seed) for seed in range(4)]
+    image = fastsr.fuse([shot.stored for shot in shots], 1).image
+    assert shots[0].gain(image) > shots[0].gain(alone(shots[0].stored, 1)) + 1
+
+
+def test_a_frame_that_overlaps_in_part_is_used_there(rng):
+    scene = ndimage.gaussian_filter(discs((420, 760)), 0.8)
+    frames = [rng.normal(scene[:, left : left + 520], 0.03).astype(np.float32) for left in (0, 60, 150)]
+    image, single = fastsr.fuse(frames, 1).image, alone(frames[0], 1)
+    errors = [np.std((each - discs((420, 760))[:, :520])[:, 200:]) for each in (image, single)]
+    assert errors[0] < 0.9 * errors[1]
 
 
 @pytest.mark.parametrize("scale", [2, 3])

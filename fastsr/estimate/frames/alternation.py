@@ -46,7 +46,7 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class _State:
+class State:
     """A scene, and what was fitted to it for each frame."""
 
     canvas: Canvas
@@ -54,6 +54,11 @@ class _State:
     shots: Mapping[int, Shot]
     observations: Mapping[int, Observation]
     tolerances: Mapping[int, Tolerance]
+
+    @property
+    def misfit(self) -> float:
+        """The mean logarithm of the frames'."""
+        return float(np.mean([np.log(tolerance.variance) for tolerance in self.tolerances.values()]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,23 +76,18 @@ class Alternation:
     prior: Prior
     sharpenings: Mapping[Tone, float]
 
-    def run(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot], progress: Progress | None) -> Fit:
-        """From the anchor's channels as they were `restored` under a `tone`, and a first guess at each shot."""
-        first = state = self._begun(restored, tone, shots)
+    def refined(self, first: State, progress: Progress | None) -> Fit:
+        """What a few rounds make of a state that was `begun`."""
+        state = first
         for done, lead in enumerate(TONE_LEADS):
             report(progress, "frames", done, len(TONE_LEADS))
             if len(self.sharpenings) > 1 and (not done or state.canvas.tone == "srgb"):
                 state = self._under_best_tone(state, lead)
             state = self._refitted(state)
         report(progress, "frames", len(TONE_LEADS), len(TONE_LEADS))
-        return self._fit(first, state)
+        return replace(self.fit(state), tolerances=first.tolerances)
 
-    def once(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot]) -> Fit:
-        """As `run`, where what was `restored` already holds all that the frames say."""
-        state = self._begun(restored, tone, shots)
-        return self._fit(state, state)
-
-    def _fit(self, first: _State, state: _State) -> Fit:
+    def fit(self, state: State) -> Fit:
         amounts = {
             index: float(weights.mean() * np.square(state.shots[index].kernel).sum()) + 1e-30
             for index, weights in self._weights(state).items()
@@ -96,11 +96,14 @@ class Alternation:
         shares = {index: amount / total for index, amount in amounts.items()}
         aliased = state.canvas.aliased(state.canvas.analyse(state.scene), state.observations[self.anchor].blur)
         return Fit(
-            state.canvas, state.shots, first.tolerances, shares, aliased / state.tolerances[self.anchor].variance
+            state.canvas, state.shots, state.tolerances, shares, aliased / state.tolerances[self.anchor].variance
         )
 
-    def _begun(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot]) -> _State:
-        """A frame may differ from the anchor by its blur or by what moved. Each mimics the other, so both are tried."""
+    def begun(self, restored: list[np.ndarray], tone: Tone, shots: Mapping[int, Shot]) -> State:
+        """From the anchor's channels as they were `restored` under a `tone`, and a first guess at each shot.
+
+        A frame may differ from the anchor by its blur or by what moved. Each mimics the other, so both are tried.
+        """
         margin = max(reach_of(shots[self.anchor].kernel, self.scale), 12 // self.scale + 4)
         canvas = Canvas(self.box, margin, self.scale, tone, self.sharpenings[tone])
         scene = canvas.holding(grey(restored, tone))
@@ -117,14 +120,14 @@ class Alternation:
 
         return self._fitted(fit, scene, shots, self._each(placed))
 
-    def _under_best_tone(self, state: _State, lead: float) -> _State:
+    def _under_best_tone(self, state: State, lead: float) -> State:
         trusts = [state.tolerances[index].trust(seen) for index, seen in state.observations.items()]
         linear, camera = self._under("linear", state), self._under("srgb", state)
         anchor = list(self.windows).index(self.anchor)
         costs = [disagreement(list(each.observations.values()), trusts, anchor) for each in (linear, camera)]
         return camera if costs[1] + lead < costs[0] else linear
 
-    def _under(self, tone: Tone, state: _State) -> _State:
+    def _under(self, tone: Tone, state: State) -> State:
         """The same places and kernels, with the blur acting under this tone."""
         if tone == state.canvas.tone:
             return state
@@ -136,9 +139,9 @@ class Alternation:
             return replace(seen, canvas=canvas, values=values).under(light, seen.kernel)
 
         observations = self._each(observed)
-        return _State(canvas, state.scene, state.shots, observations, self._tolerances(observations))
+        return State(canvas, state.scene, state.shots, observations, self._tolerances(observations))
 
-    def _refitted(self, state: _State) -> _State:
+    def _refitted(self, state: State) -> State:
         """One round: a better scene, and each frame placed in it and fitted to it."""
         seen, weights = list(state.observations.values()), list(self._weights(state).values())
         scene = JointProblem(state.canvas, state.scene, seen, weights, self.prior).solve()
@@ -153,7 +156,7 @@ class Alternation:
 
     def _fitted(
         self, fit: KernelFit, scene: np.ndarray, shots: Mapping[int, Shot], placed: Mapping[int, Observation]
-    ) -> _State:
+    ) -> State:
         """The state with each frame's kernel and exposure fitted to the scene, in which it has been `placed`."""
         tolerances = self._tolerances(placed)
 
@@ -167,12 +170,12 @@ class Alternation:
         pairs = self._each(fitted)
         observations = {index: seen for index, (_, seen) in pairs.items()}
         shots = {index: shot for index, (shot, _) in pairs.items()}
-        return _State(fit.canvas, scene, shots, observations, self._tolerances(observations))
+        return State(fit.canvas, scene, shots, observations, self._tolerances(observations))
 
     def _tolerances(self, observations: Mapping[int, Observation]) -> dict[int, Tolerance]:
         return dict(zip(observations, Tolerance.of(list(observations.values()), self.noise), strict=True))
 
-    def _weights(self, state: _State) -> dict[int, np.ndarray]:
+    def _weights(self, state: State) -> dict[int, np.ndarray]:
         return self._each(lambda at: state.tolerances[at].weights(state.observations[at], trusted=at == self.anchor))
 
     def _each(self, function: Callable[[int], Value]) -> dict[int, Value]:

@@ -21,8 +21,8 @@ from fastsr_kernels.flow import PATCH, STRIDE, blend_patches, search_patches
 LEVELS, REACH = 3, 4  # of the search, and how far it looks on the coarsest
 EVEN = 1.6  # pixels over which the flow is taken to be even; more under a wide blur
 REFINEMENTS = 2
-LEAD = 1.25  # times more misfit than is usual asks for a flow, and it is kept where it has that many times less
-CALM, STIRRED = 0.01, 4.0  # unless that share of the pixels has so many times the usual misfit, nothing moved
+LEAD = 1.5  # times more misfit than is usual asks for a flow, and it is kept where it has that many times less
+CALM, STIRRED = 0.025, 4.0  # unless that share of the pixels has so many times the usual misfit, nothing moved
 
 
 def tracked(light: np.ndarray, seen: Observation, tolerance: Tolerance) -> Observation:

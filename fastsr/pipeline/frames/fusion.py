@@ -65,10 +65,10 @@ class Fusion:
 
         everyone = zip(self.members, parallel_map(observed, self.members), strict=True)
         present = {member: seen for member, seen in everyone if seen}
-        if len(present) < 2 or self.members[0] not in present:
+        if self.members[0] not in present:
             return large
         alone = grey(large, canvas.tone)
-        start = canvas.softened(canvas.holding(resize(alone, canvas.scale / self.scale, sharp=True)))
+        start = canvas.holding(resize(alone, canvas.scale / self.scale, sharp=True))
         problem = self._problem(canvas, start, present)
         for _ in range(ROUNDS - 1):
             if problem.is_settled:

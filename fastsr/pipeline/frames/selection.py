@@ -44,11 +44,11 @@ def registered(burst: Burst, indices: list[int], group: slice) -> dict[int, np.n
 
 
 def sharpest(windows: Mapping[int, Window], reference: int) -> int:
-    """The frame with the most fine detail for its contrast."""
+    """The frame with the most fine detail for its contrast, of those that show half of the reference frame's window."""
 
     def detail(index: int) -> float:
         plane = luma(windows[index].channels)
         band = smooth(plane, bell(0.7)) - smooth(plane, bell(1.5))
         return float(band.std() / (plane.std() + 1e-12)) * (FAVOUR if index == reference else 1)
 
-    return max(windows, key=detail)
+    return max((at for at in windows if 2 * windows[at].known.size >= windows[reference].known.size), key=detail)

@@ -20,7 +20,6 @@ from fastsr_kernels.spectra import correlate
 from fastsr_kernels.splines import sample_spline, scatter_spline
 
 FINEST_SCALE = 2  # of a canvas; a pixel's own area leaves the frames nothing of finer detail
-SPREAD = 0.15  # of the light, over about an input pixel
 SPLINE_REACH = 2  # input pixels
 WINDOW = bell(1.5)  # in which a misfit is averaged
 
@@ -62,17 +61,6 @@ class Canvas:
     def holding(self, large: np.ndarray) -> np.ndarray:
         """The canvas with these large pixels in its `box`, and a first guess around them."""
         return faded(np.pad(large, (self.scale * self.margin, self.scale * self.margin // 2), "edge"), self.shape)
-
-    def softened(self, scene: np.ndarray) -> np.ndarray:
-        """A safe start for a solve.
-
-        Under a camera's tone, a slight ringing of the light turns the dark side of an edge black, and the frames hardly
-        measure how dark it is. With some of the light spread, it is only as dark as they ask for.
-        """
-        if self.tone != "srgb":
-            return scene
-        light = to_light(scene.clip(0, 1), self.tone)
-        return to_values(light + np.float32(SPREAD) * (smooth(light, bell(self.scale)) - light), self.tone)
 
     def contains(self, places: np.ndarray, inset: float) -> np.ndarray:
         """Which places lie at least `inset` inside the margin's outer edge."""
