@@ -1,9 +1,10 @@
 """The images that the speed benchmarks work on, from scikit-image's photos that no shipped model was trained on."""
 
 import numpy as np
+from scipy import ndimage
 from skimage import data
 
-from naive.camera import blurred, shoot, shot
+from naive.camera import blurred, shake, shoot, shot
 from naive.scenes import gaussian, photographed
 
 KERNEL = gaussian(14, (1.6, 1.6)).astype(np.float32)  # the blur of `scene`, which is sampled at scale 2
@@ -39,3 +40,17 @@ def square_shot(kind, side=800):
     """A colour photo through the tests' camera."""
     photo = np.pad(data.stereo_motorcycle()[0] / 255, [(0, side), (0, side), (0, 0)], "symmetric")
     return shot(kind, 1, photo[:side, :side]).stored
+
+
+def large_burst(count, rows, cols):
+    """Colour frames of one photo, mirrored over and over. Each is shifted, a little shaken, and has its own noise."""
+    rng, photo = np.random.default_rng(0), data.stereo_motorcycle()[0][:, :740] / 255
+    period = np.pad(photo, [(0, len(photo)), (0, photo.shape[1]), (0, 0)], "symmetric")
+
+    def frame(index):
+        kernel = shake(rng.uniform(1, 3), index)[..., None]
+        view = ndimage.convolve(np.roll(period, rng.integers(-8, 9, 2), (0, 1)), kernel, mode="wrap")
+        binned = view.reshape(len(view) // 2, 2, -1, 2, 3).mean((1, 3))
+        return eight_bit(rng.normal(np.pad(binned, [(0, rows), (0, cols), (0, 0)], "wrap")[:rows, :cols], 0.006))
+
+    return [frame(index) for index in range(count)]
