@@ -101,6 +101,13 @@ def covariance(kernel: np.ndarray) -> np.ndarray:
     return np.einsum("ayx,byx,yx->ab", offsets, offsets, kernel)
 
 
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """The normalised correlation of two square kernels at their best shift. It is 1 if they are the same."""
+    shape = (len(first) + len(second),) * 2
+    products = np.fft.irfft2(np.fft.rfft2(first, shape) * np.fft.rfft2(second, shape).conj(), shape)
+    return float(products.max() / np.sqrt(np.square(first).sum() * np.square(second).sum()))
+
+
 def nearest_gaussian(kernel: np.ndarray) -> np.ndarray:
     """The least-squares fit, by adaptive moments (Bernstein and Jarvis, 2002): each Gaussian weights the next."""
     fit = kernel

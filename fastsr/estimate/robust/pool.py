@@ -42,6 +42,11 @@ class Pool:
         return self.score(self.best, self.finest)
 
     @property
+    def fitted_best(self) -> Hypothesis | None:
+        """The best, if it was fitted to the image. A fit that has lost is not worth revising."""
+        return self.best if self.best.fitted else None
+
+    @property
     def regret(self) -> float:
         """What the best may still lack, in dB. A long blur can pass for none, so the other hypotheses have a say."""
         verdict, grid = self.verdict, self._zoom(self.best, self.finest)
@@ -58,7 +63,13 @@ class Pool:
         """On the finest grid, up to this zoom, where the score can see all of its length."""
         return self._scored([(found, self._zoom(found, finest))])[0]
 
-    def add(self, rivals: Sequence[Hypothesis]) -> None:
+    def add(self, *offers: Sequence[Hypothesis]) -> None:
+        """Let each group of rivals challenge the best in turn. They are scored beforehand, side by side."""
+        self.leads(self.best, [rival for rivals in offers for rival in rivals], self.finest)
+        for rivals in offers:
+            self._challenge(rivals)
+
+    def _challenge(self, rivals: Sequence[Hypothesis]) -> None:
         """Comparisons on different grids need not agree, so a new best must also beat the first."""
         winner = self._winner(self.best, rivals)
         if winner is not self.best and self._winner(self.first, [winner]) is winner and self._is_safe(winner):

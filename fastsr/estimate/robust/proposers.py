@@ -15,7 +15,7 @@ from fastsr.estimate.robust.estimator import ASSUMED_LOSS, COARSEST_SIDE, USUAL_
 from fastsr.estimate.robust.level import Prior
 from fastsr.estimate.robust.pool import CHEAP, DEAR, SLIGHT, Pool
 from fastsr.estimate.robust.pyramid import Stage
-from fastsr.estimate.shaping import covariance, nearest_gaussian, normalised, offsets_from_centroid
+from fastsr.estimate.shaping import correlation, covariance, nearest_gaussian, normalised, offsets_from_centroid
 from fastsr.imaging.geometry import smooth
 from fastsr_kernels.runtime import parallel_map
 
@@ -25,6 +25,8 @@ LONGEST = 181  # input pixels; room for a shake of 150
 ROOMS = LONGEST // 4, LONGEST // 2, LONGEST
 COARSE_SIDE = 23  # taps; on a level with no more, a kernel is cheap to fit, and can still move far
 SPARE_ROOM = 1.5  # times a coarse kernel's length; its faint ends show only on finer levels
+AMPLE_ROOM = 2.0  # times its length; no kernel grows by more from one level to the next
+SAME_FIT = 0.9  # the correlation of two kernels that further levels would bring to one
 LARGEST_AREA = 250  # taps; a level finer than the input can add nothing to a kernel that would cover more
 
 Proposer = Callable[[Estimator, Pool], list[Hypothesis]]
@@ -64,7 +66,7 @@ def defocus(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def more_room(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit, refined in a larger array. It may be the brightest part of a longer shake."""
-    if not (best := pool.best_fit) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
+    if not (best := pool.fitted_best) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
         return []
     if pool.regret <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
         return []
@@ -106,24 +108,24 @@ def long_shakes(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def half_turn(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit upside down, which differs only in phase."""
-    if not (best := pool.best_fit) or not SLIGHT < best.length < ROOMS[0]:
+    if not (best := pool.fitted_best) or not SLIGHT < best.length < ROOMS[0]:
         return []
-    return [_restarted(estimator, best, best.kernel[::-1, ::-1])]
+    return _restarted(estimator, best, [best.kernel[::-1, ::-1]])
 
 
 def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
     """Each half of the best fit, cut across its shorter axis (0) or its longer. A fit may hold the blur twice over."""
-    if not (best := pool.best_fit) or not 2 * SLIGHT < best.length < ROOMS[1]:
+    if not (best := pool.fitted_best) or not 2 * SLIGHT < best.length < ROOMS[1]:
         return []
     direction = np.linalg.eigh(covariance(best.kernel)).eigenvectors[:, axis]
     along = np.einsum("a,ayx->yx", direction, offsets_from_centroid(best.kernel))
     parts = [normalised(best.kernel * (1 + side * along).clip(0, 1)) for side in (1, -1)]
-    return parallel_map(lambda part: _restarted(estimator, best, part), parts)
+    return _restarted(estimator, best, parts)
 
 
 def other_crops(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """A new start on each crop alone, with other levels. One may lack whatever misled them all."""
-    if not (best := pool.best_fit) or not 2 * SLIGHT < best.length < ROOMS[0]:
+    if not (best := pool.fitted_best) or not 2 * SLIGHT < best.length < ROOMS[0]:
         return []
     crops, levels = estimator.scene.near(estimator.tones[0]), estimator.levels(ROOMS[0])
 
@@ -141,15 +143,30 @@ def oval(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     return [replace(best, blur=nearest_gaussian(best.kernel), fitted=False)]
 
 
-def _restarted(estimator: Estimator, found: Hypothesis, kernel: np.ndarray) -> Hypothesis:
-    """Refine another kernel in the place of a fit, from a level on which it can still move far."""
+def _restarted(estimator: Estimator, found: Hypothesis, kernels: Sequence[np.ndarray]) -> list[Hypothesis]:
+    """Refine other kernels in the place of a fit, from a level on which they can still move far.
+
+    Most of them soon return to that fit. They are given up before the finest level, which costs the most.
+    """
     levels = estimator.levels(SPARE_ROOM * found.length * estimator.finest, 2 * COARSEST_SIDE)
-    return _continued(estimator, replace(found, blur=kernel), levels)
+
+    def refined(kernel: np.ndarray) -> Hypothesis | None:
+        restart = replace(found, blur=kernel)
+        for stage in levels:
+            restart = _continued(estimator, restart, [stage])
+            if stage.depth > 0 and correlation(restart.kernel, found.kernel_at(restart.scale)) > SAME_FIT:
+                return None
+        return restart
+
+    return [restart for restart in parallel_map(refined, kernels) if restart is not None]
 
 
 def _continued(estimator: Estimator, found: Hypothesis, levels: list[Stage]) -> Hypothesis:
-    """Refine on these levels, as long as they can add to the kernel."""
+    """Refine on these levels, as long as they can add to the kernel. A kernel that stays short gets a smaller array."""
     for stage in levels:
+        if found.scale < stage.zoom:
+            enough = max(round(AMPLE_ROOM * found.length * stage.zoom) | 1, COARSE_SIDE)
+            stage = replace(stage, side=min(stage.side, enough))
         area = (stage.zoom / found.scale) ** 2 / np.square(found.kernel).sum()
         if stage.side <= COARSE_SIDE or area < LARGEST_AREA * (1 + (stage.zoom <= 1)):
             found = estimator.refined(found, [stage])
