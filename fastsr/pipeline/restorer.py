@@ -56,13 +56,15 @@ class Restorer:
     clip: bool = True  # whether the tone curve ends at black and white
 
     @classmethod
-    def of(cls, options: Options, found: Degradation, group: Group) -> Restorer:
+    def of(cls, options: Options, found: Degradation, group: Group, context: int | None = None) -> Restorer:
         measured, level, stored = group.measured, group.level, group.stored
-        problem = Problem.of(found, max(measured.contrast, 1e-4), measured.blocks)
+        problem = replace(Problem.of(found, max(measured.contrast, 1e-4), measured.blocks), context=context)
         tone = found.tone if level.whole else "linear"  # over a narrow range, the curve is a straight line
         noise, loss = measured.noise / options.strength, found.loss / options.strength
         if loss and not options.knows_noise and problem.scale == 1 and problem.kernel.max() > 0.99:
             tone, noise = "linear", noise / 2  # found to be sharp, so its finest texture may have passed for noise
+            if noise < level.step / 2:  # a solve would change less than rounding does
+                problem = problem.told(share=0.0)
         elif loss and not options.knows_noise:
             noise = max(noise, HIDDEN_NOISE * level.step / options.strength)
         weighted = is_weighted(options, group.prior)
@@ -135,6 +137,8 @@ class Restorer:
 
     def _restored(self, planes: Sequence[np.ndarray], missing: np.ndarray | None, kept: Box) -> list[np.ndarray]:
         tone, share = self.problem.degradation.tone, self.problem.degradation.share
+        if share == 0:
+            return [resize(plane, self.scale)[kept].copy() for plane in planes]
 
         def mended(plane: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
             spike = self.outliers.spikes(plane)

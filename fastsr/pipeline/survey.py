@@ -31,6 +31,7 @@ from fastsr.pixels.raster import Layout, Raster
 from fastsr.progress import Progress, report
 
 WIDE_SIDE = 1024  # of the window in which a long shake is looked for
+FIELD_TILES = 2  # times the usual side; a node whose window lies in several tiles is set up for each
 GREEN = slice(1, 2)
 log = logging.getLogger(__name__)
 
@@ -90,7 +91,7 @@ def survey(
         content=sample.content,
         focus=sample.probes[0].box if options.region is None else _region(raster, options.region),
         halo=halo,
-        tile=options.tile or fastest_tile(raster.shape, options.scale, halo),
+        tile=options.tile or fastest_tile(raster.shape, options.scale, halo) * (FIELD_TILES if found[0].field else 1),
     )
     confidence = min(own.confidence for own in found)
     log.info("%s, noise %.3g, confidence %.2f, tiles of %d + %d", priors[0], noise, confidence, recipe.tile, halo)

@@ -43,15 +43,16 @@ class VaryingRestorer:
         passed = np.array([passed_contrast(kernel, scale) for kernel in kernels])
         contrasts = measured.contrast * passed / np.quantile(passed, 0.75)  # the probes lie in the sharper parts
 
+        # A node's share falls to nothing at the edge of its support, so it needs little context there.
+        widths = [kernel_width(kernel, scale) for kernel in kernels]
+
         def restorer(at: int) -> Restorer:
             own = found._with(blur=kernels[at], loss=float(field.losses[grid[at].index]))
             local = replace(measured, contrast=float(contrasts[at]))
-            return Restorer.of(options, own, replace(group, measured=local))
+            return Restorer.of(options, own, replace(group, measured=local), context=2 * widths[at])
 
-        # A node's share falls to nothing at the edge of its support, so it needs little context there.
         windows = (
-            Tile.around(node.support, kernel_width(k, scale) // 2, small).window
-            for node, k in zip(grid, kernels, strict=True)
+            Tile.around(node.support, width // 2, small).window for node, width in zip(grid, widths, strict=True)
         )
         return cls(
             grid,

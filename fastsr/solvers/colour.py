@@ -42,7 +42,7 @@ class ColourSolver:
     def of(cls, problem: Problem) -> ColourSolver:
         penalty = (2 + 10 * problem.blocks) * problem.penalty
         doubt = 0.002 + 0.05 * problem.blocks + 12 * problem.doubt  # JPEG mangles colour most
-        ringing = halo(problem.kernel, problem.scale, penalty, doubt, problem.sharpness / 2)
+        ringing = problem.context or halo(problem.kernel, problem.scale, penalty, doubt, problem.sharpness / 2)
         return cls(problem, penalty, doubt, min(ringing, 8 + 2 * kernel_width(problem.kernel, problem.scale)), ringing)
 
     def fit(

@@ -31,11 +31,14 @@ class Problem:
         The sharp image's typical gradient, as an intensity.
     blocks
         The share of the noise that JPEG made.
+    context
+        A halo in input pixels, for a window too small to be worth working out its own.
     """
 
     degradation: Degradation
     sharpness: float
     blocks: float = 0.0
+    context: int | None = None
 
     @classmethod
     def of(cls, degradation: Degradation, contrast: float, blocks: float = 0.0) -> Problem:

@@ -98,6 +98,8 @@ class UnrolledSolver:
 
     @functools.cached_property
     def halo(self) -> int:
+        if self.problem.context is not None:
+            return self.problem.context
         problem, (penalty, doubt) = self.problem, np.exp(np.log(self.factors[:, :2]).mean(0)).tolist()
         ringing = halo(
             problem.kernel, problem.scale, penalty * problem.penalty, doubt * problem.doubt, problem.sharpness
