@@ -108,9 +108,9 @@ def _continue(planes: np.ndarray, known: int, weights: np.ndarray) -> None:
     if rows == known:
         return
     lines = np.empty((order + rows - known, 2, count, cols // 2 + 1), np.complex64)
-    np.fft.rfft(planes[_edge_rows(known, order)[1]], out=lines[:order])
+    np.fft.rfft(planes[_edge_rows(known, order)[1]], norm="ortho", out=lines[:order])  # others work in doubles
     predict_rows(lines.reshape(len(lines), -1), weights)
     predicted = lines[order:].view(np.float32).reshape(rows - known, 2, -1)  # real numbers are faded sooner
     down, up = predicted[:, 0], predicted[::-1, 1]
     joined = down + _fade(rows - known, 2) * (up - down)
-    planes[known:] = np.fft.irfft(joined.view(np.complex64).reshape(rows - known, count, -1), cols)
+    planes[known:] = np.fft.irfft(joined.view(np.complex64).reshape(rows - known, count, -1), cols, norm="ortho")

@@ -26,6 +26,8 @@ def choose_priors(sample: Sample, options: Options, statistics: Sequence[Statist
     def one(group: slice, measured: Statistics) -> str:
         if options.prior != "auto":
             return options.prior
+        if options.kernel is not None and not options.is_learned:  # neither the blur nor the solver depends on it
+            return "photo"
         # Microscopes write 8 bits too, but in grey, and with no word of a display.
         is_shown = sample.is_for_display(group) and (group.stop - group.start == 3 or sample.layout.tone == "srgb")
         if is_shown or measured.blocks:

@@ -7,7 +7,7 @@ import functools
 from fastsr.solvers.periodic import TRANSFORMS_SHARE, inner_gap
 from fastsr_kernels.fourier import fast_side, relative_cost
 
-CACHE_SIDE = 640  # past this many output pixels a side, a tile's buffers outgrow the cache
+CACHE_SIDE = 800  # past this many output pixels a side, a tile's buffers outgrow the cache
 SETTING_UP = 0.3  # of the time to solve a tile: the spectra, which tiles of one shape share
 
 

@@ -21,6 +21,7 @@ import numpy as np
 
 try:
     from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
 except ImportError:
     FunctionCache = object  # so that making a cache fails, and importing does not
 
@@ -49,6 +50,7 @@ class ForgivingCache(FunctionCache):
         super().__init__(function)
         file = self._cache_file
         file._source_stamp = file._source_stamp, _ingredients()
+        self._start_runtime, self._load = rtsys.initialize, self._load_overload
         self._read_index, self._index = file._load_index, Path(file._index_path)
 
     def is_empty(self) -> bool:
@@ -57,9 +59,11 @@ class ForgivingCache(FunctionCache):
             return not self._read_index()
         return True
 
-    def load_overload(self, signature: Any, *rest: Any, **named: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first import all that it can compile, and SciPy with it. Machine code needs none of that."""
         try:
-            found = super().load_overload(signature, *rest, **named)
+            self._start_runtime(context)
+            found = self._load(signature, context)
             # Two processes that save at once can give one file to two signatures.
             return found if found and tuple(found.signature.args) == tuple(signature) else None
         except Exception as error:

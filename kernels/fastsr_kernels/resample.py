@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastsr_kernels.runtime import parallel
-from fastsr_kernels.simd import LANES, Memory, Sum, Value, least, most, pad_row, repeat, spelled, vectors
+from fastsr_kernels.simd import LANES, Memory, Sum, Value, least, most, pad_row, repeat, spelled, vectors, where_above
 
 
 @spelled
@@ -64,11 +64,21 @@ def filter_both_ways(start: int, stop: int, out: np.ndarray, image: np.ndarray, 
 def _enlarge_row(out: Memory, y: Value, cols: Value, image: Memory, weight: Memory, line: Memory) -> None:
     scale, mixed = weight.size / 5, cols + 3 * LANES
     pad_row(line, LANES, image, y * cols, cols, (image[y * cols], image[y * cols + cols - 1]))
+
+    def mixture(phase: Value | int, x: Value) -> Value:
+        return sum(weight[5 * phase + tap] * line.vector(x + (LANES + tap - 2)) for tap in range(5))
+
+    woven = where_above(scale, 2, 0, cols / LANES * LANES * (scale - 1))  # at scale 2, whole vectors are interleaved
+    with repeat(woven, LANES) as x:
+        even, odd = mixture(0, x), mixture(1, x)
+        for half in (0, LANES // 2):
+            lanes = [half + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+            out[2 * (y * cols + x + half)] = even.shuffled(lanes, odd)
     with repeat(scale) as phase:
-        for x in vectors(cols):
-            line[mixed + x] = sum(weight[5 * phase + tap] * line.vector(x + (LANES + tap - 2)) for tap in range(5))
-        with repeat(cols) as x:
-            out.put((y * cols + x) * scale + phase, line[mixed + x])
+        for x in vectors(cols - woven):
+            line[mixed + x] = mixture(phase, woven + x)
+        with repeat(cols - woven) as x:
+            out.put((y * cols + woven + x) * scale + phase, line[mixed + x])
 
 
 @parallel(cost=0.6)

@@ -262,6 +262,9 @@ CALLS = {
     "enlarge_across": Call(
         resample.enlarge_across, lambda i: (i.plane(i.shape[0], 3 * i.shape[1]), i.plane(), i.plane(3, 5))
     ),
+    "enlarge_across-twice": Call(
+        resample.enlarge_across, lambda i: (i.plane(i.shape[0], 2 * i.shape[1]), i.plane(), i.plane(2, 5))
+    ),
     "weigh": _weighing(False),
     "weigh-curvature": _weighing(True),
     "diffusivity": Call(weighted.diffusivity, lambda i: (i.plane(), i.plane(), 1.7, 0.3)),
