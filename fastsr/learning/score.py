@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from fastsr.estimate.robust.score import HARM, REGRET_SHARE
+from fastsr.estimate.robust.score import HARM, SHORTFALL_SHARE
 from fastsr.estimate.robust.wiener import STATE
 from fastsr.imaging.tiles import Box
 from fastsr.learning.layers import FAST
@@ -86,7 +86,7 @@ class Scorer(nn.Module):
 
 
 def targets(contest: Contest, box: Box) -> Tensor:
-    """For each trial: its gain, its regret, whether it is good, and whether it does harm.
+    """For each trial: its gain, its shortfall, whether it is good, and whether it does harm.
 
     A good one is harmless, and gains a fair part of what was possible, unless the blur was too slight to be missed.
     """
@@ -106,7 +106,7 @@ def verdict_loss(said: Tensor, wanted: Tensor) -> Tensor:
 
 def choice_loss(said: Tensor, wanted: Tensor) -> Tensor:
     """The dB that are lost by choosing softly among the trials of each contest, by their merit."""
-    merits = 3 * (said[..., 0] - REGRET_SHARE * (said[..., 0] + said[..., 1])) - HARM * said[..., 3].sigmoid()
+    merits = 3 * (said[..., 0] - SHORTFALL_SHARE * (said[..., 0] + said[..., 1])) - HARM * said[..., 3].sigmoid()
     worth = wanted[..., 0] - HARM * wanted[..., 3]
     return (worth.amax(1) - ((merits / TEMPERATURE).softmax(1) * worth).sum(1)).mean()
 

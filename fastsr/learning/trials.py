@@ -80,7 +80,7 @@ class Recorder:
         contest = self.contests[zoom]
         contest.trials.append(self._trial(found, zoom))
         guess = score(self.scene, found, zoom)
-        self.said[found, zoom] = replace(guess, regret=guess.regret + self.zeal)
+        self.said[found, zoom] = replace(guess, shortfall=guess.shortfall + self.zeal)
         return self.said[found, zoom]
 
     def _trial(self, found: Hypothesis, zoom: float) -> Trial:

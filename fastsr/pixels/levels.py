@@ -58,7 +58,7 @@ class Levels:
     def load(self, stored: np.ndarray) -> np.ndarray:
         """Stored values as a new float32 array of intensities."""
         exact = np.float32 if stored.dtype.itemsize < 4 and stored.dtype.kind != "f" else np.float64
-        values = stored.astype(exact, order="C")
+        values: np.ndarray = stored.astype(exact, order="C")
         if self.offset:
             values -= self.offset
         values *= 1 / self.span

@@ -60,7 +60,7 @@ class ForgivingCache(FunctionCache):
         return True
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own would first import all that it can compile, and SciPy with it. Machine code needs none of that."""
+        """Numba's own would first import all that it can compile, and SciPy too. Machine code needs none of that."""
         try:
             self._start_runtime(context)
             found = self._load(signature, context)

@@ -31,10 +31,10 @@ from fastsr_kernels.simd import (
 from fastsr_kernels.transforms import Transform, forward, inverse
 
 # The weight of the ℓ0 norm and the thresholds of its continuation, in units of the image's typical gradient.
-SPARSITIES = np.array([0.7, 0.06])  # a cartoon, which finds a blur from afar; and a likeness, which places it exactly
+SPARSITIES = np.array([0.7, 0.06])  # a cartoon, which finds a blur from afar; and a detailed one, which places it
 THRESHOLDS = np.array([[6.0, 3.5, 2.0, 1.2], [2.6, 1.3, 0.7, 0.0]])
-SALIENT = np.array([1.5, 1.6, 0.8])  # the least edge in each set: the cartoon's, and the likeness's lone ones and all
-CARTOON, LIKENESS = 1, 2  # the halves of the work, as bits; they share only the Wiener image
+SALIENT = np.array([1.5, 1.6, 0.8])  # the least edge in each set: the cartoon's, and the other's lone ones and all
+CARTOON, DETAILED = 1, 2  # the halves of the work, as bits; they share only the Wiener image
 
 _decimate, _add_adjoint = whole(aliases.decimate), whole(aliases.add_decimate_adjoint)
 _fit_observed = whole(aliases.fit_observed)
@@ -212,7 +212,7 @@ def examine(
     """Fill three Toeplitz matrices' lags and three ways downhill from `kernel`; and last, what the texture asks.
 
     `penalty` is the Wiener filter's, and `cut` is the threshold on intensity over that on the gradient, or 0.
-    The `CARTOON` half fills the first set and the texture. The `LIKENESS` fills the others, and leaves the picture,
+    The `CARTOON` half fills the first set and the texture. The `DETAILED` fills the others, and leaves the picture,
     moved to agree with the image, in `small.spectrum`. Returns the typical gradient of the Wiener image.
     """
     observed, covariance, sampling, weights = level.observed, level.covariance, level.sampling, level.weights
@@ -259,7 +259,7 @@ def examine(
         inverse(fft, side // 2)
         _lags(slopes[3], image, 1 / size)
 
-    for index in range(0 if halves & CARTOON else 1, 3 if halves & LIKENESS else 1):
+    for index in range(0 if halves & CARTOON else 1, 3 if halves & DETAILED else 1):
         if index < 2:
             copy(image, start)
             for step in range(4 - index):
@@ -296,7 +296,7 @@ def examine(
         _lags(slopes[index], image, 1 / unit**2)
 
     # What was not measured takes the value that the image gives it, within its bounds.
-    if halves & LIKENESS:
+    if halves & DETAILED:
         inverse(small, len(small.image))
         _bound(small.source, small.image, level.least, level.most)
         forward(small)

@@ -66,7 +66,8 @@ def _enlarge_row(out: Memory, y: Value, cols: Value, image: Memory, weight: Memo
     pad_row(line, LANES, image, y * cols, cols, (image[y * cols], image[y * cols + cols - 1]))
 
     def mixture(phase: Value | int, x: Value) -> Value:
-        return sum(weight[5 * phase + tap] * line.vector(x + (LANES + tap - 2)) for tap in range(5))
+        first, *others = (weight[5 * phase + tap] * line.vector(x + (LANES + tap - 2)) for tap in range(5))
+        return sum(others, first)
 
     woven = where_above(scale, 2, 0, cols / LANES * LANES * (scale - 1))  # at scale 2, whole vectors are interleaved
     with repeat(woven, LANES) as x:

@@ -13,7 +13,7 @@ from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
 from fastsr.estimate.robust.pool import Pool
 from fastsr.estimate.robust.score import Score
-from fastsr.estimate.shaping import covariance, nearest_gaussian
+from fastsr.estimate.shaping import correlation, covariance, nearest_gaussian
 from naive.camera import disc, shake, shot
 from naive.scenes import gaussian
 
@@ -133,3 +133,18 @@ def test_neither_a_photo_nor_the_noise_of_its_colours_is_a_fringe():
     assert not is_fringed(list(data.astronaut().transpose(2, 0, 1).astype(np.float32)), 1.0)
     noise = np.random.default_rng(0).normal(100, 3, (3, 64, 64)).astype(np.float32)
     assert not is_fringed(list(noise), 3 * 0.67)
+
+
+def test_kernels_are_correlated_at_their_best_shift():
+    first, second = shake(15, 1), shake(21, 2)
+    wanted = signal.correlate(first, second).max() / np.linalg.norm(first) / np.linalg.norm(second)
+    assert correlation(first, second) == pytest.approx(wanted)
+    assert correlation(first, np.pad(first, (0, 6))) == pytest.approx(1)
+
+
+def test_a_clean_sharp_photo_comes_back_without_a_solve(monkeypatch):
+    monkeypatch.setattr("fastsr.solvers.unrolled.UnrolledSolver.__call__", None)
+    photo = data.camera()
+    result = fastsr.super_resolve(photo, 1)
+    assert result.noise < 1
+    np.testing.assert_array_equal(result.image, photo)

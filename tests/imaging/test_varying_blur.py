@@ -28,4 +28,4 @@ def test_on_a_fine_grid_each_node_alone_serves_the_pixels_around_it(scale):
         assert (shares[max(row - 50, 0) : row + 50, max(col - 50, 0) : col + 50] == 1).all()
         total, solved = total + shares, solved + shares[box].size
     np.testing.assert_allclose(total, 1, atol=1e-6)
-    assert solved < 1.7 * total.size
+    assert solved < (1 + 100 / 300) ** 2 * total.size  # bands of under 100 pixels, every 300

@@ -127,3 +127,13 @@ def test_a_pyfftw_with_other_declarations_or_none_gives_the_same_bits(tmp_path, 
     np.testing.assert_allclose(spectrum := fft.analyse(image), np.fft.rfft2(image).T / image.size, atol=1e-6)
     np.testing.assert_array_equal(fft.synthesise(spectrum), usual.synthesise(usual.analyse(image)))
     assert "transforms are slower" in caplog.text
+
+
+def test_a_cached_loop_loads_without_what_the_compiler_imports():
+    script = (
+        "import sys, numpy as np; from fastsr_kernels.resample import transpose;"
+        "out = np.empty((3, 2), 'f'); transpose(out, np.ones((2, 3), 'f'));"
+        "print(out.sum(), 'numba.np.arraymath' in sys.modules)"
+    )
+    *_, cached = (subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2))
+    assert cached.split() == ["6.0", "False"]

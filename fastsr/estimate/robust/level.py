@@ -14,7 +14,7 @@ from fastsr.estimate.robust.pyramid import Stage
 from fastsr.imaging.borders import faded
 from fastsr.imaging.geometry import resize, sampling_offset, smooth
 from fastsr.imaging.operators import advance, laplacian
-from fastsr_kernels.examination import CARTOON, LIKENESS, Level, examine
+from fastsr_kernels.examination import CARTOON, DETAILED, Level, examine
 from fastsr_kernels.fourier import Shape, borrow, fast_side
 from fastsr_kernels.gradients import gradient
 from fastsr_kernels.runtime import parallel_map, thread_count
@@ -94,13 +94,13 @@ def examine_levels(levels: Sequence[RobustLevel], kernel: np.ndarray) -> Evidenc
         with borrow(level.ground.shape) as fft, borrow(level.least.shape) as small:
             numbers, outputs = (own.noise, own.penalty, own.cut, halves), (grams[index], slopes[index])
             noises[index] = own.noise / examine(fft.transform, small.transform, level, kernel, *numbers, *outputs)
-            if halves & LIKENESS:
+            if halves & DETAILED:
                 own.level = level._replace(observed=small.spectrum.copy())
 
     threads = thread_count()
     whole = count - count % threads if 2 * (count % threads) <= threads else count
-    halved = [(index, half) for index in range(whole, count) for half in (CARTOON, LIKENESS)]
-    parallel_map(run, [*((index, CARTOON | LIKENESS) for index in range(whole)), *halved])
+    halved = [(index, half) for index in range(whole, count) for half in (CARTOON, DETAILED)]
+    parallel_map(run, [*((index, CARTOON | DETAILED) for index in range(whole)), *halved])
     sums = slopes.sum(0)
     return Evidence(grams.sum(0), sums[:-1], sums[-1] / count, float(noises.mean()))
 

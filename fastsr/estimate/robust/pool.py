@@ -13,7 +13,7 @@ from fastsr.estimate.robust.score import COARSEST_ZOOM, JUDGED_LENGTH, Score
 from fastsr.imaging.degradation import LEAST_CONFIDENCE
 from fastsr_kernels.runtime import parallel_map
 
-# The regret, in dB, that a proposer's time is worth. The score sees less than `CHEAP` in most good results.
+# The shortfall, in dB, that a proposer's time is worth. The score sees less than `CHEAP` in most good results.
 FREE, CHEAP, DEAR = -math.inf, 0.7, 1.8
 SLIGHT = 4.6  # input pixels; a shorter blur has no shape to get wrong
 TONE_LEAD = 0.15  # dB for each unit of zoom; light is taken for values at less cost than values for light
@@ -47,11 +47,11 @@ class Pool:
         return self.best if self.best.fitted else None
 
     @property
-    def regret(self) -> float:
+    def shortfall(self) -> float:
         """What the best may still lack, in dB. A long blur can pass for none, so the other hypotheses have a say."""
         verdict, grid = self.verdict, self._zoom(self.best, self.finest)
-        ceilings = [score.gain + score.regret for (_, zoom), score in self._scores.items() if zoom == grid]
-        return max(verdict.regret, statistics.fmean(ceilings) - verdict.gain)
+        ceilings = [score.gain + score.shortfall for (_, zoom), score in self._scores.items() if zoom == grid]
+        return max(verdict.shortfall, statistics.fmean(ceilings) - verdict.gain)
 
     @property
     def is_torn(self) -> bool:

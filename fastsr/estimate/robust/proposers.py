@@ -68,7 +68,7 @@ def more_room(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit, refined in a larger array. It may be the brightest part of a longer shake."""
     if not (best := pool.fitted_best) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
         return []
-    if pool.regret <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
+    if pool.shortfall <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
         return []
     tone = best.tone if best.length > SLIGHT else estimator.tones[-1]
     found = _continued(estimator, replace(best, tone=tone), estimator.levels(ROOMS[1], COARSE_SIDE))
@@ -79,7 +79,7 @@ def long_shakes(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """Coarse kernels from the shrunken frame, with several rooms and priors. The best two are refined."""
     # Streaks can pass for no blur on every grid. Then the only sign of them is a long fit that failed.
     is_suspect = pool.best is pool.first and pool.best_fit is not None and pool.best_fit.length > 2 * SLIGHT
-    if estimator.limit < ROOMS[0] or (pool.score(pool.best, 0.5).regret < CHEAP and not is_suspect):
+    if estimator.limit < ROOMS[0] or (pool.score(pool.best, 0.5).shortfall < CHEAP and not is_suspect):
         return []
     crop = estimator.scene.wide.crop(estimator.tones[-1])
     detail = crop.at(0.5) - smooth(crop.at(0.5), np.full(side := USUAL_EXTENT // 2, 1 / side))

@@ -25,7 +25,7 @@ JUDGED_PROBES = 2
 # The network learned on these grids alone, and sees no further than this many pixels of them.
 COARSEST_ZOOM, JUDGED_LENGTH = 0.25, 40
 HARM = 1.0  # dB; what a spoilt picture costs beyond its loss, since nobody could use it
-REGRET_SHARE = 0.25  # of the merit; a soft result looks clean, so its regret is easily missed
+SHORTFALL_SHARE = 0.25  # of the merit; a soft result looks clean, so its shortfall is easily missed
 USUAL_OVERSHOOT = 0.08  # typical gradients
 
 
@@ -37,14 +37,14 @@ class Score:
     """
 
     gain: float
-    regret: float
+    shortfall: float
     confidence: float
     risk: float
 
     @property
     def merit(self) -> float:
-        """Among hypotheses, gain and regret differ by a constant. Both are guesses, and the gain is the surer."""
-        return self.gain - REGRET_SHARE * (self.gain + self.regret) - HARM * self.risk
+        """Among hypotheses, gain and shortfall differ by a constant. Both are guesses, and the gain is the surer."""
+        return self.gain - SHORTFALL_SHARE * (self.gain + self.shortfall) - HARM * self.risk
 
 
 def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
@@ -73,11 +73,11 @@ def score(scene: Scene, found: Hypothesis, zoom: float) -> Score:
     # A grid of squares is also a grid of dots blurred by a square, and the network often believes in the dots. They lie
     # far outside the input's range. Stars and print overshoot too, and rightly, but they don't repeat.
     values += np.mean(excesses) * np.array([-4, 4, -12, 12])
-    (gain, regret), (confidence, risk) = (
+    (gain, shortfall), (confidence, risk) = (
         (3 * values[:2]).tolist(),
         (1 / (1 + np.exp(-values[2:].clip(-30, 30)))).tolist(),
     )
-    return Score(gain, max(regret, 0), confidence, risk)
+    return Score(gain, max(shortfall, 0), confidence, risk)
 
 
 @functools.cache

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from functools import partial
 
 from fastsr.estimate.robust import proposers
+from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.estimator import Estimator
 from fastsr.estimate.robust.pool import CHEAP, DEAR, FREE, Judge, Pool
 from fastsr_kernels.runtime import both, parallel_map
 
-# A proposer runs only while the best hypothesis has more regret than its price. Those of one round start from the same
-# pool, so they can run side by side.
+# A proposer runs only while the best hypothesis falls short by more dB than its price. Those of one round start from
+# the same pool, so they can run side by side.
 Round = dict[proposers.Proposer, float]
 STARTS: tuple[Round, ...] = (
     {proposers.in_focus: FREE, proposers.defocus: FREE, proposers.other_tone: FREE, proposers.sharpest_part: CHEAP},
@@ -32,17 +33,19 @@ ROUNDS: tuple[Round, ...] = (
 
 
 def search(estimator: Estimator, judge: Judge, tick: Callable[[int, int], None], *, thorough: bool = False) -> Pool:
-    """Fill a pool, whose best is the answer. A `thorough` search tries every start, however little the regret."""
+    """Fill a pool, whose best is the answer. A `thorough` search tries every start, however little the shortfall."""
     pool = Pool(judge, estimator.finest, estimator.plain())
     tick(0, len(ROUNDS) + 1)
     # The coarse levels are too small to keep more than one thread busy.
     usual, _ = both(estimator.fresh, lambda: pool.verdict)
     pool.add([estimator.finished(usual)])
-    tried = set()
+    tried = set[tuple[proposers.Proposer, Hypothesis | None]]()
     for done, prices in enumerate(ROUNDS, 1):
         tick(done, len(ROUNDS) + 1)
-        regret = math.inf if thorough and done <= len(STARTS) else pool.regret
-        wanted = [propose for propose in prices if regret > prices[propose] and (propose, pool.best_fit) not in tried]
+        shortfall = math.inf if thorough and done <= len(STARTS) else pool.shortfall
+        wanted = [
+            propose for propose in prices if shortfall > prices[propose] and (propose, pool.best_fit) not in tried
+        ]
         tried.update((propose, pool.best_fit) for propose in wanted)
         offers = parallel_map(lambda propose: list(map(estimator.finished, propose(estimator, pool))), wanted)
         pool.add(*offers)

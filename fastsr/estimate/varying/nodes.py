@@ -132,10 +132,10 @@ class FieldSearch:
 
     def _leaves_blur(self, uniform: Score) -> bool:
         """Whether one kernel, with this score across the frame, leaves enough for a field to gain."""
-        if self.estimator.finest > 1:  # even a sharp photo gains from being enlarged, so only the regret speaks
-            return uniform.regret > DEAR
+        if self.estimator.finest > 1:  # even a sharp photo gains from being enlarged, so only the shortfall speaks
+            return uniform.shortfall > DEAR
         # A field's kernels come from small windows, so they lose part of what one kernel gains.
-        return uniform.regret > max(CHEAP - uniform.gain, CHEAP / 2, uniform.gain / 4)
+        return uniform.shortfall > max(CHEAP - uniform.gain, CHEAP / 2, uniform.gain / 4)
 
     def _tested(self, tests: Sequence[Sample], at: Offer) -> Score:
         """The mean score of the hypotheses at these places. Windows with strong edges count most."""
@@ -154,7 +154,7 @@ class FieldSearch:
         """What gives the kernel at any place; and a hypothesis for it."""
         found, scores = zip(*parallel_map(fit_sample, [scene for _, scene in samples]), strict=True)
         edges = np.array([contrast([scene.wide.values]) for _, scene in samples]) + 1e-9
-        trust = np.minimum(edges / np.median(edges), 1) ** 2 / np.array([1 + each.regret for each in scores]) ** 2
+        trust = np.minimum(edges / np.median(edges), 1) ** 2 / np.array([1 + each.shortfall for each in scores]) ** 2
         places = self._relative(np.array([at for at, _ in samples]))
         borrowing = Borrowing([each.kernel for each in found], places, trust, fit)
         loss = float(np.average([each.loss for each in found], weights=trust))
