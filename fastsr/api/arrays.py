@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from fastsr.imaging.noise import NoiseModel
 from fastsr.job.array import enlarge_array
 from fastsr.job.sizing.grid import Grid
 from fastsr.job.stack import Plan, find_degradation
-from fastsr.options import Options
+from fastsr.options import DECLARATIONS, Options
 from fastsr.options.sizing import Sizing
 from fastsr.pixels.arrays import View, view
 from fastsr.presets import PaperPreset, RobustPreset
 from fastsr.progress import Progress, check_progress
 from fastsr_kernels import runtime
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,14 @@ class Result:
     frames: tuple[Frame, ...] = ()
 
 
+def _with_options(function: Function) -> Function:
+    """Put each option's description into a docstring, in the place of "{options}"."""
+    entries = "\n".join(declared.described(name) for name, declared in DECLARATIONS.items())
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", entries)
+    return function
+
+
+@_with_options
 def super_resolve(
     image: Any,
     scale: float | None = None,
@@ -97,54 +108,12 @@ def super_resolve(
         From 1 to 8. Scale 1 deblurs. The output's sides are rounded to whole pixels.
     size : (rows, cols), optional
         The size wanted, in place of a scale. A side that is None keeps the image's proportions.
-    kernel : array, KernelField or Degradation, optional
-        The blur, if it is known: on the output grid, convolved, with its origin at the centre of the array. A
-        degradation brings its tone, its sharpening and its doubt too.
-    kernel_size : int, optional
-        The side of the estimated kernel, from 3 to 101 output pixels. By default it follows the image and the blur.
-    preset : {"robust", "paper"}, RobustPreset or PaperPreset
-        The kernel estimator.
-    guide : {"anr", "ne", "jsc", "interpolate"}, optional
-        The non-blind enlargement that guides the estimator. By default "anr", or the kind of `model`.
-    method : {"robust", "deep", "tv", "hyper-laplacian", "richardson-lucy", "anr", "ne", "jsc"}, optional
-        The reconstruction. By default "robust", or "tv" with the paper's preset. "deep" is slower and better.
-    model : path, optional
-        A model from `fastsr train`, in place of the shipped one.
-    prior : {"auto", "photo", "night", "emitters", "points"}
-        What the scene is made of: surfaces with edges; those in the dark, with lamps; things that glow, such as
-        stained cells; or stars or beads.
-    noise : float or NoiseModel, optional
-        The noise's standard deviation, or how it follows the light, in the image's units. By default it is estimated.
-    variance : array, optional
-        Each pixel's variance as (rows, cols), in place of `noise`. It serves every channel and plane.
-    strength : float
-        From 0.1 to 10. Above 1 gives more detail and more noise; below 1, a smoother image.
-    exponent : float
-        The hyper-Laplacian's exponent, in (0, 1].
-    iterations : int, optional
-        Richardson-Lucy's. By default, the count that best predicts pixels that it was not shown.
-    region : (top, left, height, width), optional
-        The crop to estimate the kernel from. By default, the most informative ones.
-    blur : {"auto", "uniform", "varying"}
-        Whether one kernel serves the whole frame. "auto" uses a field of kernels where that is clearly better.
-    tone : {"auto", "linear", "srgb"}
-        How the stored values relate to light. With "auto", a bare kernel acts on the stored values.
+    {options}
     axes : str, optional
         A letter for each axis, as in "TYX" or "ZCYX": Y for rows, X for columns, C for channels, and any other for a
         stack. Its planes are enlarged one by one, and share their blur. By default, an xarray's dimension names.
     channel_axis : int, optional
         Where the channels are, if not last, in an image without `axes`.
-    channels : {"rgb", "rgba", "grey-alpha", "bands", "separate"}, optional
-        What the channels are. By default 2 are grey and alpha, 3 are RGB, 4 are RGBA, and any other number are bands.
-        A last channel that does not look like opacity is a band. Bands share a kernel; "separate" gives each
-        channel its own.
-    nodata : float, optional
-        A value that marks missing pixels, as NaN and infinity always do.
-    dtype : data type, optional
-        The result's type, by default the image's. Values keep their units, and only this type's range limits them. So
-        a float is neither rounded nor clipped.
-    tile : int, optional
-        The side of a tile, in input pixels. By default, the fastest.
     out : array or memory map, optional
         Where to write the result.
     threads : int, optional

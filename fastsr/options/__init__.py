@@ -1,7 +1,8 @@
 """Every choice that decides a job's pixels, declared once and checked before any work.
 
-A field of `Options` becomes a flag of the command, a line of the report, and part of the records by which a Zarr job
-resumes and a batch is run again. The public functions name it in their signatures, which a test holds to the fields.
+A field of `Options` becomes a flag of the command, an entry of the docs, a line of the report, and part of the records
+by which a Zarr job resumes and a batch is run again. The public functions name it in their signatures, which a test
+holds to the fields.
 """
 
 from __future__ import annotations
@@ -70,7 +71,7 @@ def _parse_region(text: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The arguments of `super_resolve`, which documents them. None leaves a choice to the preset or the image.
+    """The options of `super_resolve`. None leaves a choice to the preset or the image.
 
     `scale` is the whole scale that is solved at. `solver_options` sets it, once the image is known.
     """
@@ -79,66 +80,108 @@ class Options:
     kernel: np.ndarray | KernelField | Degradation | None = option(
         None,
         Step.SOLVE,
-        "a .npz from `fastsr estimate`, or a kernel as NumPy, MATLAB, text or an image",
+        "the blur, if it is known: a kernel on the output grid, a field or a degradation (default: estimated)",
         metavar="FILE",
         check=check_given,
     )
     kernel_size: int | None = option(
         None,
         Step.ESTIMATE,
-        f"the kernel's side, 3 to {MAX_KERNEL_SIZE} (default: follows the blur)",
+        f"the estimated kernel's side, from 3 to {MAX_KERNEL_SIZE} output pixels (default: follows the blur)",
         parse=int,
         span=(3, MAX_KERNEL_SIZE),
     )
     preset: str | PaperPreset | RobustPreset = option(
-        "robust", Step.ESTIMATE, "the estimator (default: robust)", choices=tuple(PRESETS), check=_check_preset
+        "robust",
+        Step.ESTIMATE,
+        "the estimator of the kernel (default: robust)",
+        choices=tuple(PRESETS),
+        check=_check_preset,
     )
     guide: str | None = option(
-        None, Step.ESTIMATE, "the enlargement that guides the estimator (default: the preset's)", choices=GUIDES
+        None,
+        Step.ESTIMATE,
+        "the enlargement that guides the estimator (default: anr, or the model's kind)",
+        choices=GUIDES,
     )
     method: str | None = option(
-        None, Step.SOLVE, "the reconstruction (default: robust, or tv with the paper's preset)", choices=METHODS
+        None,
+        Step.SOLVE,
+        "the solver; deep is slower and better (default: robust, or tv with the paper's preset)",
+        choices=METHODS,
     )
     model: str | os.PathLike[str] | None = option(
-        None, Step.BOTH, "a model from `fastsr train`, in place of the shipped one", metavar="FILE", check=check_model
+        None,
+        Step.BOTH,
+        "the path of a model from `fastsr train` (default: the shipped one)",
+        metavar="FILE",
+        check=check_model,
     )
     prior: str = option("auto", Step.BOTH, "what the scene is made of (default: auto)", choices=PRIORS)
     noise: float | NoiseModel | None = option(
         None,
         Step.BOTH,
-        "the noise's standard deviation, or GAIN,OFFSET,READ_NOISE, in the image's units (default: estimated)",
+        "the noise's standard deviation, or its gain, offset and read noise, in the image's units (default: estimated)",
         parse=_parse_noise,
+        metavar="X[,OFFSET,READ_NOISE]",
         check=_check_noise,
     )
     variance: Any = option(
-        None, Step.SOLVE, "an image of each pixel's variance, in place of --noise", metavar="FILE", check=check_variance
+        None,
+        Step.SOLVE,
+        "an image of each pixel's variance, in place of the noise; it serves every channel and plane",
+        metavar="FILE",
+        check=check_variance,
     )
     strength: float = option(
-        1.0, Step.SOLVE, "from 0.1 (smooth) to 10 (detail, noise); default 1", parse=float, span=(0.1, 10)
+        1.0,
+        Step.SOLVE,
+        "from 0.1 to 10; higher gives more detail and more noise (default: 1)",
+        parse=float,
+        span=(0.1, 10),
     )
     exponent: float = option(
-        2 / 3, Step.SOLVE, "the hyper-Laplacian's, in (0, 1] (default: 2/3)", parse=float, check=check_exponent
+        2 / 3, Step.SOLVE, "the hyper-Laplacian's exponent, in (0, 1] (default: 2/3)", parse=float, check=check_exponent
     )
     iterations: int | None = option(
-        None, Step.SOLVE, "Richardson-Lucy's (default: by cross-validation)", parse=int, span=(1, MOST_ITERATIONS)
+        None,
+        Step.SOLVE,
+        f"Richardson-Lucy's count of steps, from 1 to {MOST_ITERATIONS} (default: by cross-validation)",
+        parse=int,
+        span=(1, MOST_ITERATIONS),
     )
     region: tuple[int, int, int, int] | None = option(
         None,
         Step.ESTIMATE,
-        "the crop to estimate from, in input pixels",
+        "the crop to estimate from: top, left, height and width in input pixels (default: the most informative)",
         parse=_parse_region,
         metavar="TOP,LEFT,HEIGHT,WIDTH",
         check=check_region,
     )
-    blur: str = option("auto", Step.BLIND, "whether one kernel serves the whole frame (default: auto)", choices=BLURS)
+    blur: str = option(
+        "auto",
+        Step.BLIND,
+        "whether one kernel serves the frame (default: auto, which takes a field where that is clearly better)",
+        choices=BLURS,
+    )
     tone: str = option(
-        "auto", Step.BOTH, "how the stored values relate to light (default: auto)", choices=("auto", *TONES)
+        "auto",
+        Step.BOTH,
+        "whether the blur acted on the stored values (linear) or on the light that they encode (default: auto)",
+        choices=("auto", *TONES),
     )
     channels: str | None = option(
-        None, Step.BOTH, "what they are; separate ones get a kernel each (default: as the file says)", choices=CHANNELS
+        None,
+        Step.BOTH,
+        "what the channels are; separate ones get a kernel each (default: as the file says, or by their number)",
+        choices=CHANNELS,
     )
     nodata: float | None = option(
-        None, Step.BOTH, "the value of missing pixels (default: as the file says)", parse=float, check=check_nodata
+        None,
+        Step.BOTH,
+        "a value that marks missing pixels, as NaN always does (default: as the file says)",
+        parse=float,
+        check=check_nodata,
     )
     dtype: Any = option(
         None,
@@ -151,7 +194,7 @@ class Options:
     tile: int | None = option(
         None,
         Step.SOLVE,
-        "a tile's side in input pixels (default: the fastest that fits)",
+        "a tile's side in input pixels, at least 16 (default: the fastest that fits)",
         parse=int,
         span=(16, math.inf),
     )

@@ -24,7 +24,7 @@ class Step(enum.Flag):
 
 @dataclass(frozen=True)
 class Declaration:
-    """An option's `summary` is its flag's help. The flag takes one of `choices`, or text that `parse` converts."""
+    """An option's `summary` is its one description. The flag takes one of `choices`, or text that `parse` converts."""
 
     step: Step
     summary: str
@@ -33,6 +33,11 @@ class Declaration:
     metavar: str | None = None
     span: tuple[float, float] = (-math.inf, math.inf)
     check: Callable[[Any], Any] | None = None
+
+    def described(self, name: str) -> str:
+        """Its entry among the parameters of a docstring."""
+        kind = "{" + ", ".join(f'"{choice}"' for choice in self.choices) + "}" if self.choices else "optional"
+        return f"{name} : {kind}\n    {self.summary[0].upper()}{self.summary[1:]}."
 
     def checked(self, name: str, value: Any) -> Any:
         """`value` by the option's own `check`, or else as one of its `choices` or a number in its `span`."""

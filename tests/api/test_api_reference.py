@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 import fastsr
+from fastsr.options import DECLARATIONS
 
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
+OPTIONS = PAGE.with_name("options.md")
 pytestmark = pytest.mark.filterwarnings("ignore::fastsr.FastsrWarning")
 
 
@@ -32,6 +34,14 @@ def test_the_examples_in_the_docstrings_run():
 
 @pytest.mark.parametrize("name", fastsr.__all__)
 def test_every_public_name_and_argument_is_described(name):
-    member, quoted = getattr(fastsr, name), " ".join(re.findall(r"`[^`\n]+`", PAGE.read_text(encoding="utf-8")))
+    text = PAGE.read_text(encoding="utf-8") + OPTIONS.read_text(encoding="utf-8")
+    member, quoted = getattr(fastsr, name), " ".join(re.findall(r"`[^`\n]+`", text))
     arguments = inspect.signature(member).parameters if inspect.isfunction(member) else ()
     assert {name, *arguments} <= set(re.findall(r"\w+", quoted))
+
+
+@pytest.mark.parametrize("name", DECLARATIONS)
+def test_an_option_has_its_one_description_in_the_docs_and_in_the_docstring(name):
+    summary, flag = DECLARATIONS[name].summary, name.replace("_", "-")
+    assert f"| `{name}`, `--{flag}` | {summary} |" in OPTIONS.read_text(encoding="utf-8")
+    assert summary[1:] in fastsr.super_resolve.__doc__

@@ -66,7 +66,7 @@ def test_every_argument_has_its_flag_and_its_place_in_the_docs():
     }
     assert on_files - flags == {"source", "destination", "progress", "optics"}
     assert set(inspect.signature(fastsr.Optics).parameters) - flags == {"kind"} and "microscope" in flags
-    page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/options.md").read_text(encoding="utf-8")
     assert {flag for flag in flags if f"--{flag.replace('_', '-')}" not in page} == {"command", "inputs", "output"}
 
 
