@@ -22,3 +22,17 @@ def test_every_source_file_that_the_docs_name_is_there():
     others = {"imresize.py", "util.py", "models/network_usrnet.py"}  # KernelGAN's and USRNet's
     assert len(named) > 20
     assert [name for name in named - others if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
+def test_every_link_in_the_docs_leads_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {"", *(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)}
+
+    broken = []
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, name, anchor))
+    assert broken == []

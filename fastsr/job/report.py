@@ -71,7 +71,11 @@ def draw_report(plan: Plan) -> Image.Image:
     before = [resize(plane, grid.scale)[piece.tile.inside(grid.scale)] for plane in _shown(window, recipe)]
     if grid.resampled:
         before = [resample(plane[..., None], *piece.taps)[..., 0] for plane in before]
-    panels = [as_picture(planes) for planes in (before, _shown(piece.enlarge(recipe, window), recipe))]
+    pair = [before, _shown(piece.enlarge(recipe, window), recipe)]
+    if recipe.priors[0] == "points":  # on the scale of the brightest star, the others would not show
+        black, white = np.quantile(before, [0.01, 0.998])
+        pair = [[(plane - black) / (white - black + 1e-12) for plane in planes] for planes in pair]
+    panels = list(map(as_picture, pair))
     kernel = found.kernel
     zoom = KERNEL_PANEL / max(kernel.shape)
     size = max(1, round(kernel.shape[1] * zoom)), max(1, round(kernel.shape[0] * zoom))
