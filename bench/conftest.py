@@ -3,6 +3,7 @@
 import operator
 import statistics
 import time
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ RATIOS = pytest.StashKey[list]()
 
 def pytest_addoption(parser):
     parser.addoption("--small", action="store_true", help="shrink the images of the speed benchmarks, to try them out")
+    parser.addoption("--photos", type=Path, help="a folder of sharp photos from real cameras, for test_photos.py")
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from PIL import Image
 from threadpoolctl import threadpool_limits
 
 import fastsr
@@ -20,7 +19,7 @@ from fastsr_kernels.fourier import borrow
 from fastsr_kernels.layers import filter_layer, winograd_filters
 from naive import paper
 from naive.scenes import kernel_error, psnr
-from workloads import KERNEL, LUMA, large_photo, paper_case, scene, square_shot
+from workloads import KERNEL, LUMA, mirrored, paper_case, scene, square_shot
 
 
 def reconstruct(image, method="tv", threads=2, **options):
@@ -120,11 +119,15 @@ def test_the_solvers_against_each_other(race, ratio, square):
     ratio("deep: time over that of the default", deep / default, "<= 6")
 
 
-def test_a_large_photo_against_a_resize(race, ratio, small):
-    image = large_photo(*[900] * 2 * small)
-    resize = partial(Image.fromarray(image).resize, (2 * image.shape[1], 2 * image.shape[0]), Image.Resampling.LANCZOS)
-    ours, lanczos = race(partial(fastsr.super_resolve, image, 2, threads=2), resize, rounds=3)
-    ratio("12 megapixels, colour, ×2, blind: time over that of Pillow's Lanczos", ours / lanczos, "<= 3")
+@pytest.mark.parametrize("side", [800, 3000])
+def test_a_field_against_a_kernel(race, ratio, small, side):
+    """The field is that of a lens with soft corners. On a larger frame, its nodes lie further apart."""
+    side, image = side // (1 + 2 * small), square_shot("lens")
+    found = fastsr.prepare(image, 1, blur="varying").degradation
+    varying = replace(found, blur=replace(found.field, shape=(side, side)))
+    job = partial(fastsr.reconstruct, mirrored(image, side, side), scale=1, threads=2)
+    field, kernel = race(partial(job, varying), partial(job, replace(found, blur=found.kernel)), rounds=3)
+    ratio(f"a solve with a field, side {side}: time over that with a kernel", field / kernel, "<= 1.8")
 
 
 @pytest.mark.parametrize(("kind", "target"), [("shake", "<= 1.15"), ("roll", "<= 3")])

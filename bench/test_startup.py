@@ -8,9 +8,7 @@ from functools import partial
 
 import pytest
 from PIL import Image
-
-import fastsr
-from fastsr.data import demo_photo
+from skimage import data
 
 
 def python(*arguments, **environment):
@@ -20,7 +18,7 @@ def python(*arguments, **environment):
 
 @pytest.fixture
 def paths(tmp_path):
-    Image.fromarray(demo_photo()).save(tmp_path / "in.png")
+    Image.fromarray(data.chelsea()[:256, 100:356]).save(tmp_path / "in.png")
     return tmp_path / "in.png", tmp_path / "out.png"
 
 
@@ -33,15 +31,12 @@ def test_help(race, ratio):
     ratio("fastsr --help: time over that of importing Numba", ours / numba, "<= 1")
 
 
-def test_second_run(race, ratio, paths):
-    job = partial(fastsr.upscale_file, *paths, 2, threads=2, overwrite=True)
-    # pyFFTW also imports Dask if it is installed. Hiding it makes the baseline that of a plain install.
-    importing = partial(python, "-c", "import sys; sys.modules['dask'] = None; import numba, pyfftw, tifffile")
-    command, imports, work = race(partial(upscale, paths), importing, job, rounds=7)
+def test_second_run(race, ratio, paths, tmp_path):
+    """An install compiles Python's bytecode, so both sides may keep theirs."""
+    kept = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(tmp_path / "bytecode")}
+    command, numba = race(partial(upscale, paths, **kept), partial(python, "-c", "import numba", **kept))
     assert "compiling" not in upscale(paths).stderr
-    ratio(
-        "a second run: time over importing numba, pyfftw and tifffile plus the job", command / (imports + work), "<= 2"
-    )
+    ratio("the command on 256 × 256 pixels: time over that of importing Numba", command / numba, "<= 2.5")
 
 
 def test_first_run(benchmark, ratio, paths, tmp_path):

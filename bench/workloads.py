@@ -1,4 +1,4 @@
-"""The images that the speed benchmarks work on, from scikit-image's photos that no shipped model was trained on."""
+"""The images that the speed benchmarks work on, from scikit-image's photos."""
 
 import numpy as np
 from scipy import ndimage
@@ -33,13 +33,21 @@ def scene(side):
 def large_photo(rows=3000, cols=4000):
     """A slightly soft colour JPEG of 12 megapixels: one photo, mirrored over and over."""
     soft = shoot(data.stereo_motorcycle()[0] / 255, lambda light: blurred(light, gaussian(7, (0.9, 0.9)))).stored
-    return np.pad(soft, [(0, rows), (0, cols), (0, 0)], "symmetric")[:rows, :cols].copy()
+    return mirrored(soft, rows, cols)
+
+
+def camera_photos():
+    """Colour photos as their cameras gave them, with nothing simulated. The largest has under half a megapixel."""
+    return [data.stereo_motorcycle()[0], data.chelsea(), data.coffee(), data.rocket(), data.astronaut()]
+
+
+def mirrored(photo, rows, cols):
+    return np.pad(photo, [(0, rows), (0, cols), (0, 0)], "symmetric")[:rows, :cols].copy()
 
 
 def square_shot(kind, side=800):
     """A colour photo through the tests' camera."""
-    photo = np.pad(data.stereo_motorcycle()[0] / 255, [(0, side), (0, side), (0, 0)], "symmetric")
-    return shot(kind, 1, photo[:side, :side]).stored
+    return shot(kind, 1, mirrored(data.stereo_motorcycle()[0] / 255, side, side)).stored
 
 
 def large_burst(count, rows, cols):
