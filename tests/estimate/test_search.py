@@ -148,3 +148,11 @@ def test_a_clean_sharp_photo_comes_back_without_a_solve(monkeypatch):
     result = fastsr.super_resolve(photo, 1)
     assert result.noise < 1
     np.testing.assert_array_equal(result.image, photo)
+
+
+@pytest.mark.parametrize(("gain", "is_revised"), [(1, True), (-1, False)])
+def test_a_doubtful_fit_is_revised_only_if_it_outscores_the_best(gain, is_revised):
+    fit = bell(3, fitted=True)
+    pool = filled({fit: (gain, 0.2, 0)})
+    assert pool.best is PLAIN
+    assert (pool.fit_to_revise is fit) == is_revised

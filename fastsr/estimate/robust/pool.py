@@ -42,9 +42,11 @@ class Pool:
         return self.score(self.best, self.finest)
 
     @property
-    def fitted_best(self) -> Hypothesis | None:
-        """The best, if it was fitted to the image. A fit that has lost is not worth revising."""
-        return self.best if self.best.fitted else None
+    def fit_to_revise(self) -> Hypothesis | None:
+        """The best fit, unless it scores below the best. It may score above, and still be too doubtful to be used."""
+        if self.best_fit is None or self.leads(self.best, [self.best_fit], self.finest)[0] < 0:
+            return None
+        return self.best_fit
 
     @property
     def shortfall(self) -> float:

@@ -66,7 +66,7 @@ def defocus(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def more_room(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit, refined in a larger array. It may be the brightest part of a longer shake."""
-    if not (best := pool.fitted_best) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
+    if not (best := pool.fit_to_revise) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
         return []
     if pool.shortfall <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
         return []
@@ -108,14 +108,14 @@ def long_shakes(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def half_turn(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit upside down, which differs only in phase."""
-    if not (best := pool.fitted_best) or not SLIGHT < best.length < ROOMS[0]:
+    if not (best := pool.fit_to_revise) or not SLIGHT < best.length < ROOMS[0]:
         return []
     return _restarted(estimator, best, [best.kernel[::-1, ::-1]])
 
 
 def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
     """Each half of the best fit, cut across its shorter axis (0) or its longer. A fit may hold the blur twice over."""
-    if not (best := pool.fitted_best) or not 2 * SLIGHT < best.length < ROOMS[1]:
+    if not (best := pool.fit_to_revise) or not 2 * SLIGHT < best.length < ROOMS[1]:
         return []
     direction = np.linalg.eigh(covariance(best.kernel)).eigenvectors[:, axis]
     along = np.einsum("a,ayx->yx", direction, offsets_from_centroid(best.kernel))
@@ -125,7 +125,7 @@ def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
 
 def other_crops(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """A new start on each crop alone, with other levels. One may lack whatever misled them all."""
-    if not (best := pool.fitted_best) or not 2 * SLIGHT < best.length < ROOMS[0]:
+    if not (best := pool.fit_to_revise) or not 2 * SLIGHT < best.length < ROOMS[0]:
         return []
     crops, levels = estimator.scene.near(estimator.tones[0]), estimator.levels(ROOMS[0])
 
