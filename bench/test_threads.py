@@ -46,7 +46,15 @@ def test_the_search(gain, small, photo):
 @pytest.mark.parametrize("side", [500, 1000])
 @pytest.mark.parametrize("method", ["robust", "deep", "tv", "hyper-laplacian", "richardson-lucy", "anr", "ne", "jsc"])
 def test_the_solvers(gain, method, side):
-    gain(f"{method}, side {side}", partial(fastsr.reconstruct, scene(side)[0], KERNEL, 2, method=method), 1.7, 3)
+    gain(f"{method}, side {side}", partial(fastsr.reconstruct, scene(side)[0], KERNEL, 2, method=method), 1.75, 3)
+
+
+def test_the_serial_share_from_file_to_file(benchmark, ratio, small, tmp_path):
+    """The time that is left with threads to spare: serial work, the GIL, and the longest task of each step."""
+    Image.fromarray(large_photo(*[900] * 2 * small)).save(tmp_path / "in.jpg", quality=95)
+    job = partial(fastsr.upscale_file, tmp_path / "in.jpg", tmp_path / "out.jpg", 2, overwrite=True)
+    job(threads=2)
+    ratio("12 megapixels, file to file: serial share, in %", 100 / benchmark.pedantic(predicted, (job, 1024)), "<= 3")
 
 
 def test_a_folder(gain, small, tmp_path):
