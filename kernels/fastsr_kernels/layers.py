@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyfftw
 
-from fastsr_kernels.products import RUN, from_blocks
+from fastsr_kernels.products import RUN, from_pairs, paired
 from fastsr_kernels.runtime import parallel
 from fastsr_kernels.simd import LANES, Memory, Value, clear, most, repeat, spelled
 
@@ -27,7 +27,7 @@ WEIGHT_MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1,
 def winograd_filters(weights: np.ndarray) -> np.ndarray:
     """From (out, in, 3, 3) to what `filter_layer` takes: for each block out and each mixture, a matrix."""
     mixed = (WEIGHT_MIXTURES @ weights @ WEIGHT_MIXTURES.T).reshape(len(weights) // LANES, LANES, -1, 36)
-    return pyfftw.byte_align(np.ascontiguousarray(mixed.transpose(0, 3, 2, 1), np.float32), n=64)
+    return pyfftw.byte_align(paired(mixed.transpose(0, 3, 2, 1).astype(np.float32)), n=64)
 
 
 def _mixed(line: Sequence[Value]) -> list[Value]:
@@ -105,10 +105,7 @@ def filter_layer(
     mixed = -(np.intp(room.ctypes.data) // 4) % LANES  # on a cache line, so that no vector straddles two
     filtered, zeros = mixed + 36 * step, mixed + 36 * (step + GROUP)
     clear(room, zeros, zeros + LANES)
-    starts, offsets = np.empty(6, np.intp), np.empty(blocks, np.intp)
-    tops, lefts = np.empty(RUN, np.intp), np.empty(RUN, np.intp)
-    for block in range(blocks):
-        offsets[block] = block * GROUP
+    starts, tops, lefts = np.empty(6, np.intp), np.empty(RUN, np.intp), np.empty(RUN, np.intp)
     clear(room, mixed, filtered)
     first, last, held = max(start, BORDER), min(stop, rows - BORDER), 0
     for y in range(first, last + 1):
@@ -126,7 +123,7 @@ def filter_layer(
             for block in range(outs):
                 for each in range(36):
                     weights = (36 * block + each) * blocks * LANES * LANES
-                    from_blocks(room, filtered + each * GROUP, room, mixed + each * step, offsets, filters, weights)
+                    from_pairs(room, filtered + each * GROUP, mixed + each * step, blocks, filters, weights)
                 _unmix_down(room, filtered)
                 for square in range(held):
                     for row in range(min(4, (rows - BORDER - 1 - tops[square]) // dilation + 1)):

@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 
+import numpy as np
 from llvmlite import binding
 
-from fastsr_kernels.simd import LANES, Memory, Sum, Value, repeat, spelled
+from fastsr_kernels.simd import LANES, SWAPPED, Memory, Sum, Value, repeat, spelled
 
 
 def _has_avx512() -> bool:
@@ -14,7 +15,8 @@ def _has_avx512() -> bool:
 
 
 LONGEST_RUN = 12
-RUN = LONGEST_RUN if _has_avx512() else 6  # as many pixels as there are registers for
+# As many pixels as there are registers for: with one sum each, and with two.
+RUN, PAIRED_RUN = (LONGEST_RUN, LONGEST_RUN) if _has_avx512() else (6, 3)
 
 
 def product(
@@ -39,3 +41,31 @@ def from_blocks(
     """The `product` of a run of a feature map, whose blocks lie at `offsets`, into `out` from `at` on."""
     for pixel, value in enumerate(product(source, origin, offsets, weights, first, step=LANES, depth=LANES)):
         out[at + pixel * LANES] = value
+
+
+def paired(matrices: np.ndarray) -> np.ndarray:
+    """Matrices of (channels, LANES), as `from_pairs` takes them: in each 2 × 2 block, the diagonal and the rest."""
+    result = matrices.copy()
+    result[..., ::2, 1::2] = matrices[..., 1::2, 1::2]
+    result[..., 1::2, ::2] = matrices[..., ::2, 1::2]
+    result[..., 1::2, 1::2] = matrices[..., 1::2, ::2]
+    return result
+
+
+@spelled
+def from_pairs(room: Memory, at: Value, origin: Value, blocks: Value, weights: Memory, first: Value) -> None:
+    """As `from_blocks`, within `room`, for blocks that follow one another and `paired` weights.
+
+    A load for each multiply-add is more than a core can keep up with. Here one load brings two channels, and serves two
+    multiply-adds. The second sum has its neighbouring lanes swapped.
+    """
+    with repeat(RUN * LANES, PAIRED_RUN * LANES) as left:
+        sums = [(Sum(), Sum()) for _ in range(PAIRED_RUN)]
+        with repeat(blocks) as block, repeat(LANES, 2) as channel:
+            factors = [weights.vector(first + (block * LANES + channel + row) * LANES) for row in range(2)]
+            for pixel, (straight, swapped) in enumerate(sums):
+                values = room.two(origin + left + (block * RUN + pixel) * LANES + channel)
+                straight.add(values * factors[0])
+                swapped.add(values * factors[1])
+        for pixel, (straight, swapped) in enumerate(sums):
+            room[at + left + pixel * LANES] = straight.value + swapped.value.shuffled(SWAPPED)

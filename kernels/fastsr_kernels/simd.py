@@ -116,6 +116,12 @@ class Memory:
             sorted(2 * [*range(LANES // 2)])
         )
 
+    def two(self, at: Value) -> Value:
+        """The float at `at` in every even lane, and the next in every odd one. That takes one load."""
+        builder, doubles = _builder.get(), ir.VectorType(ir.DoubleType(), LANES // 2)
+        first = builder.insert_element(doubles(None), builder.load(self._place(at, doubles.element), align=4), _LANE(0))
+        return Value(builder.bitcast(builder.shuffle_vector(first, first, _lanes([0] * (LANES // 2))), _VECTOR))
+
     def square(self, at: Value, pitch: Value) -> Value:
         """The 4 × 4 floats from `at` on, row by row, of a plane whose rows lie `pitch` apart."""
         builder, rows = _builder.get(), [self.vector(at + row * pitch, SIDE).code for row in range(SIDE)]

@@ -196,7 +196,10 @@ def filter_layer(out, source, cols, filters, bias, dilation, floor, add):
     """The plain rows of the filters are read back from the Winograd mixtures that hold them."""
     rows, planes = len(source) - 2 * BORDER, _channels(source, cols)
     back, corners = np.linalg.pinv(WEIGHT_MIXTURES), BORDER + dilation * np.arange(-1, 2)
-    plain = np.einsum("ym,xn,amnio->yxiao", back, back, filters.reshape(len(filters), 6, 6, -1, LANES))
+    row, lane = np.indices(filters.shape[2:])
+    unpaired = np.empty_like(filters)
+    unpaired[..., row // 2 * 2 + lane % 2, lane ^ row % 2] = filters
+    plain = np.einsum("ym,xn,amnio->yxiao", back, back, unpaired.reshape(len(filters), 6, 6, -1, LANES))
     plain = plain.reshape(3, 3, -1, len(bias))
     total = sum(planes[corners[y] :, corners[x] :][:rows, :cols] @ plain[y, x] for y, x in np.ndindex(3, 3))
     _set_inside(out, np.maximum(total + bias, floor) + add * _inside(out, cols))
