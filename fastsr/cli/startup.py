@@ -16,6 +16,7 @@ def load_quickly() -> None:
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail
     gc.disable()
     try:
+        importlib.import_module("fastsr_kernels.cache").start_runtime()
         importlib.import_module("fastsr.cli.commands")
     finally:
         for name in hidden:

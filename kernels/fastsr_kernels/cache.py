@@ -9,6 +9,7 @@ import functools
 import glob
 import hashlib
 import logging
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.resources import files
@@ -41,6 +42,12 @@ def _ingredients() -> str:
         if file.name.endswith(".py"):
             digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+def start_runtime() -> None:
+    """Have another thread compile Numba's runtime, which the first loop would wait for. Most of that needs no GIL."""
+    with suppress(AttributeError, NameError):  # then that loop does it
+        threading.Thread(target=rtsys.initialize, args=[numba.core.registry.cpu_target.target_context]).start()
 
 
 class ForgivingCache(FunctionCache):
