@@ -11,6 +11,7 @@ import numpy as np
 from fastsr.imaging.geometry import smooth
 from fastsr_kernels.moments import BLOCK, sum_block_columns, sum_slopes
 from fastsr_kernels.pixels import find_spikes
+from fastsr_kernels.runtime import both
 
 CONTRAST_PROFILE = np.array([0.015, 0.219, 0.532, 0.219, 0.015])
 FINEST = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes only the top corner of the spectrum, at unit gain on noise
@@ -35,10 +36,12 @@ def measure(planes: Sequence[np.ndarray], step: float, noise: float | None = Non
     planes = list(map(without_spikes, planes))
     if noise is not None:
         return Statistics(noise, contrast(planes), 0.0, flat_ground(planes, noise))
-    compression = jpeg_noise(planes[0], step) if step > 1 / 256 else 0.0
-    white, most = white_noise(planes), _most_noise(planes[0], step)
+    (compression, most), (white, edges) = both(
+        lambda: (jpeg_noise(planes[0], step) if step > 1 / 256 else 0.0, _most_noise(planes[0], step)),
+        lambda: (white_noise(planes), contrast(planes)),
+    )
     noise = max(float(np.hypot(min(white, most), compression)), step / 12**0.5)
-    return Statistics(noise, contrast(planes), compression and compression / noise, flat_ground(planes, noise))
+    return Statistics(noise, edges, compression and compression / noise, flat_ground(planes, noise))
 
 
 def _most_noise(plane: np.ndarray, step: float) -> float:

@@ -5,6 +5,7 @@ The idea is that of Hu, Cho, Wang and Yang (2014).
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -80,9 +81,9 @@ def _second_likeness(highlights: Highlights, kernel: np.ndarray) -> float:
 def _lone_streaks(highlights: Highlights, longest: float) -> list[np.ndarray]:
     """The kernels of the streaks that stand most alone, each from another place."""
     soft = smooth(highlights.light, bell(0.7)) - highlights.ground / 4
-    found = [streak for threshold in THRESHOLDS for streak in _streaks(highlights, soft > threshold, longest)]
+    found = parallel_map(lambda threshold: list(_streaks(highlights, soft > threshold, longest)), THRESHOLDS)
     kept: list[_Streak] = []
-    for streak in sorted(found, key=lambda streak: -streak.isolation):
+    for streak in sorted(itertools.chain(*found), key=lambda streak: -streak.isolation):
         if len(kept) < TRIED and all(math.dist(streak.place, other.place) > MARGIN for other in kept):
             kept.append(streak)
     return [streak.kernel for streak in kept]

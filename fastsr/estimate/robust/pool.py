@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.score import COARSEST_ZOOM, JUDGED_LENGTH, Score
 from fastsr.imaging.degradation import LEAST_CONFIDENCE
-from fastsr_kernels.runtime import parallel_map
+from fastsr_kernels.runtime import parallel_map, thread_count
 
 # The shortfall, in dB, that a proposer's time is worth. The score sees less than `CHEAP` in most good results.
 FREE, CHEAP, DEAR = -math.inf, 0.7, 1.8
@@ -24,11 +24,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Pool:
-    """`finest` is the zoom of the finest grid. `best_fit` is the best of those that were fitted to the image."""
+    """`finest` is the zoom of the finest grid. `best_fit` is the best of those that were fitted to the image.
+
+    In a `thorough` search, the score is known to be too ready to see no blur.
+    """
 
     judge: Judge
     finest: int
     first: Hypothesis
+    thorough: bool = False
     best: Hypothesis = field(init=False)
     best_fit: Hypothesis | None = None
     _scores: dict[tuple[Hypothesis, float], Score] = field(default_factory=dict)
@@ -108,7 +112,9 @@ class Pool:
 
     def _scored(self, pairs: Sequence[tuple[Hypothesis, float]]) -> list[Score]:
         new = [pair for pair in dict.fromkeys(pairs) if pair not in self._scores]
-        for (found, zoom), score in zip(new, parallel_map(lambda pair: self.judge(*pair), new), strict=True):
-            log.debug("%s, %s, %.1f long at zoom %.2g: %s", found.prior, found.tone, found.length, zoom, score)
-            self._scores[found, zoom] = score
+        whole = len(new) - len(new) % thread_count()  # scores take equally long; those left over share the threads
+        for group in (new[:whole], new[whole:]):
+            for (found, zoom), score in zip(group, parallel_map(lambda pair: self.judge(*pair), group), strict=True):
+                log.debug("%s, %s, %.1f long at zoom %.2g: %s", found.prior, found.tone, found.length, zoom, score)
+                self._scores[found, zoom] = score
         return [self._scores[pair] for pair in pairs]

@@ -66,7 +66,8 @@ def defocus(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def more_room(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit, refined in a larger array. It may be the brightest part of a longer shake."""
-    if not (best := pool.fit_to_revise) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
+    best = pool.best_fit if pool.thorough else pool.fit_to_revise
+    if not best or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
         return []
     if pool.shortfall <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
         return []

@@ -34,10 +34,15 @@ ROUNDS: tuple[Round, ...] = (
 
 def search(estimator: Estimator, judge: Judge, tick: Callable[[int, int], None], *, thorough: bool = False) -> Pool:
     """Fill a pool, whose best is the answer. A `thorough` search tries every start, however little the shortfall."""
-    pool = Pool(judge, estimator.finest, estimator.plain())
+    pool = Pool(judge, estimator.finest, estimator.plain(), thorough)
     tick(0, len(ROUNDS) + 1)
-    # The coarse levels are too small to keep more than one thread busy.
-    usual, _ = both(estimator.fresh, lambda: pool.verdict)
+
+    def meanwhile() -> tuple[object, ...]:
+        """What is needed later. The coarse levels are too small to keep more than one thread busy."""
+        crops = estimator.scene.near(estimator.tones[0])
+        return pool.verdict, parallel_map(lambda crop: crop.at(estimator.finest), crops[::-1])
+
+    usual, _ = both(estimator.fresh, meanwhile)
     pool.add([estimator.finished(usual)])
     tried = set[tuple[proposers.Proposer, Hypothesis | None]]()
     for done, prices in enumerate(ROUNDS, 1):
