@@ -1,5 +1,6 @@
 """The innermost loop of the networks: a run of pixels times a matrix, with the sums held in registers."""
 
+import itertools
 from contextlib import suppress
 
 import numpy as np
@@ -15,8 +16,8 @@ def _has_avx512() -> bool:
 
 
 LONGEST_RUN = 12
-# As many pixels as there are registers for: with one sum each, and with two.
-RUN, PAIRED_RUN = (LONGEST_RUN, LONGEST_RUN) if _has_avx512() else (6, 3)
+RUN = LONGEST_RUN if _has_avx512() else 6  # as many pixels as there are registers for
+SWEEPS = [(0, 1)] if _has_avx512() else [(1,), (0,)]  # which of a pixel's two sums are in registers together
 
 
 def product(
@@ -59,13 +60,14 @@ def from_pairs(room: Memory, at: Value, origin: Value, blocks: Value, weights: M
     A load for each multiply-add is more than a core can keep up with. Here one load brings two channels, and serves two
     multiply-adds. The second sum has its neighbouring lanes swapped.
     """
-    with repeat(RUN * LANES, PAIRED_RUN * LANES) as left:
-        sums = [(Sum(), Sum()) for _ in range(PAIRED_RUN)]
+    straight, swapped = sums = [[Sum() for _ in range(RUN)] for _ in range(2)]
+    for rows in SWEEPS:
         with repeat(blocks) as block, repeat(LANES, 2) as channel:
-            factors = [weights.vector(first + (block * LANES + channel + row) * LANES) for row in range(2)]
-            for pixel, (straight, swapped) in enumerate(sums):
-                values = room.two(origin + left + (block * RUN + pixel) * LANES + channel)
-                straight.add(values * factors[0])
-                swapped.add(values * factors[1])
-        for pixel, (straight, swapped) in enumerate(sums):
-            room[at + left + pixel * LANES] = straight.value + swapped.value.shuffled(SWAPPED)
+            factors = {row: weights.vector(first + (block * LANES + channel + row) * LANES) for row in rows}
+            for pixel, row in itertools.product(range(RUN), rows):
+                sums[row][pixel].add(room.two(origin + (block * RUN + pixel) * LANES + channel) * factors[row])
+        if 1 in rows:
+            for total, other in zip(straight, swapped, strict=True):
+                total.add(other.value.shuffled(SWAPPED))
+    for pixel, total in enumerate(straight):
+        room[at + pixel * LANES] = total.value
