@@ -1,7 +1,5 @@
 """The pool's rule, with a judge whose answers are known; and the proposers that have a formula."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import ndimage, signal
@@ -10,7 +8,6 @@ from skimage import data
 import fastsr
 from fastsr.estimate import policy
 from fastsr.estimate.evidence import is_fringed
-from fastsr.estimate.robust import proposers
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
@@ -161,9 +158,8 @@ def test_a_doubtful_fit_is_revised_only_if_it_outscores_the_best(gain, is_revise
     assert (pool.fit_to_revise is fit) == is_revised
 
 
-@pytest.mark.parametrize("thorough", [False, True])
-def test_only_a_thorough_search_gives_more_room_to_a_fit_that_lost(monkeypatch, thorough):
-    monkeypatch.setattr(proposers, "_continued", lambda estimator, found, levels: found)
+def test_a_fit_that_lost_is_revised_while_the_best_is_in_doubt():
     fit = bell(3, fitted=True)
-    pool = replace(filled({fit: (-1, 0.2, 0)}), thorough=thorough)
-    assert len(proposers.more_room(Estimator(None, 1, 100, ["linear"], 4), pool)) == thorough
+    pool = filled({PLAIN: (0, 0.3, 0), fit: (-1, 0.2, 0)})
+    assert pool.best is PLAIN
+    assert pool.fit_to_revise is fit

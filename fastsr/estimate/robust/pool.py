@@ -24,15 +24,11 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Pool:
-    """`finest` is the zoom of the finest grid. `best_fit` is the best of those that were fitted to the image.
-
-    In a `thorough` search, the score is known to be too ready to see no blur.
-    """
+    """`finest` is the zoom of the finest grid. `best_fit` is the best of those that were fitted to the image."""
 
     judge: Judge
     finest: int
     first: Hypothesis
-    thorough: bool = False
     best: Hypothesis = field(init=False)
     best_fit: Hypothesis | None = None
     _scores: dict[tuple[Hypothesis, float], Score] = field(default_factory=dict)
@@ -46,11 +42,16 @@ class Pool:
         return self.score(self.best, self.finest)
 
     @property
+    def is_in_doubt(self) -> bool:
+        """Whether even the best is likelier to be bad than good."""
+        return self.verdict.confidence < LEAST_CONFIDENCE
+
+    @property
     def fit_to_revise(self) -> Hypothesis | None:
-        """The best fit, unless it scores below the best. It may score above, and still be too doubtful to be used."""
-        if self.best_fit is None or self.leads(self.best, [self.best_fit], self.finest)[0] < 0:
-            return None
-        return self.best_fit
+        """The best fit, unless it scores below a best that is believed in. One that failed may still hold the blur."""
+        if self.best_fit is None or self.is_in_doubt:
+            return self.best_fit
+        return self.best_fit if self.leads(self.best, [self.best_fit], self.finest)[0] >= 0 else None
 
     @property
     def shortfall(self) -> float:

@@ -66,8 +66,7 @@ def defocus(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
 
 def more_room(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit, refined in a larger array. It may be the brightest part of a longer shake."""
-    best = pool.best_fit if pool.thorough else pool.fit_to_revise
-    if not best or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
+    if not (best := pool.fit_to_revise) or best.length * estimator.finest > ROOMS[1] or estimator.limit < USUAL_EXTENT:
         return []
     if pool.shortfall <= DEAR and best.length * estimator.finest < COARSE_SIDE:  # it is good, and well inside its array
         return []
@@ -126,7 +125,8 @@ def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
 
 def other_crops(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """A new start on each crop alone, with other levels. One may lack whatever misled them all."""
-    if not (best := pool.fit_to_revise) or not 2 * SLIGHT < best.length < ROOMS[0]:
+    shortest = SLIGHT if pool.is_in_doubt else 2 * SLIGHT  # a fit that failed is often far shorter than the blur
+    if not (best := pool.fit_to_revise) or not shortest < best.length < ROOMS[0]:
         return []
     crops, levels = estimator.scene.near(estimator.tones[0]), estimator.levels(ROOMS[0])
 

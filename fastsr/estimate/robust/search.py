@@ -34,7 +34,7 @@ ROUNDS: tuple[Round, ...] = (
 
 def search(estimator: Estimator, judge: Judge, tick: Callable[[int, int], None], *, thorough: bool = False) -> Pool:
     """Fill a pool, whose best is the answer. A `thorough` search tries every start, however little the shortfall."""
-    pool = Pool(judge, estimator.finest, estimator.plain(), thorough)
+    pool = Pool(judge, estimator.finest, estimator.plain())
     tick(0, len(ROUNDS) + 1)
 
     def meanwhile() -> tuple[object, ...]:
