@@ -16,8 +16,9 @@ BYTES = bytes(1 << 16)
 
 
 def control(threads):
+    """It takes some tenths of a second. One pause of the host would halve a shorter one's gain, and so the target."""
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", BYTES, b"", 100_000), range(2)))
+        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", BYTES, b"", 1_000_000), range(2)))
 
 
 @pytest.fixture
