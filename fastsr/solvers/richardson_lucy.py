@@ -26,7 +26,7 @@ PATIENCE = 4  # steps in a row that predict no better
 SLACK = 2.0  # read noises between the darkest level and the floor, so that noise seldom falls below it
 LEAST_SEEN = 0.05  # light that the frame hardly sees is hardly moved
 HELD_EVERY = 8  # pixels each way
-HALVED_ROWS = 160
+HALVED_ROWS = 160  # the halves of a smaller sample would be mostly margin
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """The pool's rule, with a judge whose answers are known; and the proposers that have a formula."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
@@ -11,7 +13,8 @@ from fastsr.estimate.evidence import is_fringed
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
-from fastsr.estimate.robust.pool import Pool
+from fastsr.estimate.robust.pool import SLIGHT, Pool
+from fastsr.estimate.robust.proposers import other_crops
 from fastsr.estimate.robust.score import Score
 from fastsr.estimate.shaping import correlation, covariance, nearest_gaussian
 from naive.camera import disc, shake, shot
@@ -163,3 +166,13 @@ def test_a_fit_that_lost_is_revised_while_the_best_is_in_doubt():
     pool = filled({PLAIN: (0, 0.3, 0), fit: (-1, 0.2, 0)})
     assert pool.best is PLAIN
     assert pool.fit_to_revise is fit
+
+
+@pytest.mark.parametrize(("confidence", "starts"), [(0.3, 2), (0.9, 0)])
+def test_a_short_fit_gets_new_starts_only_while_it_is_in_doubt(confidence, starts):
+    fit = bell(1.6, fitted=True)
+    assert SLIGHT < fit.length < 2 * SLIGHT
+    estimator = mock.Mock(tones=["linear"], levels=lambda extent: [None, None], refined=lambda found, *_: found)
+    estimator.scene.near.return_value, estimator.seed.return_value = ["one crop", "another"], bell(0.6)
+    pool = filled({PLAIN: (0, confidence, 0), fit: (1, confidence, 0)})
+    assert len(other_crops(estimator, pool)) == starts

@@ -39,8 +39,8 @@ def search(estimator: Estimator, judge: Judge, tick: Callable[[int, int], None],
 
     def meanwhile() -> tuple[object, ...]:
         """What is needed later. The coarse levels are too small to keep more than one thread busy."""
-        crops = estimator.scene.near(estimator.tones[0])
-        return pool.verdict, parallel_map(lambda crop: crop.at(estimator.finest), crops[::-1])
+        guided = estimator.scene.near(estimator.tones[0]) if estimator.finest > 1 else []
+        return pool.verdict, parallel_map(lambda crop: crop.guide, guided[::-1])  # the fit asks for the first one first
 
     usual, _ = both(estimator.fresh, meanwhile)
     pool.add([estimator.finished(usual)])
