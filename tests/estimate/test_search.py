@@ -14,7 +14,8 @@ from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
 from fastsr.estimate.robust.pool import SLIGHT, Pool
-from fastsr.estimate.robust.proposers import other_crops
+from fastsr.estimate.robust.proposers import half_turn, other_crops
+from fastsr.estimate.robust.pyramid import Stage
 from fastsr.estimate.robust.score import Score
 from fastsr.estimate.shaping import correlation, covariance, nearest_gaussian
 from naive.camera import disc, shake, shot
@@ -176,3 +177,10 @@ def test_a_short_fit_gets_new_starts_only_while_it_is_in_doubt(confidence, start
     estimator.scene.near.return_value, estimator.seed.return_value = ["one crop", "another"], bell(0.6)
     pool = filled({PLAIN: (0, confidence, 0), fit: (1, confidence, 0)})
     assert len(other_crops(estimator, pool)) == starts
+
+
+@pytest.mark.parametrize(("gain", "restarts"), [(4.9, 0), (3, 1)])
+def test_a_restart_that_returns_to_its_fit_goes_on_only_if_that_fit_falls_short(gain, restarts):
+    fit = bell(3, fitted=True)  # the same upside down
+    estimator = mock.Mock(finest=1, levels=lambda *_: [Stage(1, 1, 21, 1)], refined=lambda found, _: found)
+    assert len(half_turn(estimator, filled({fit: (gain, 0.9, 0)}))) == restarts

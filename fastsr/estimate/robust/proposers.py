@@ -110,7 +110,7 @@ def half_turn(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     """The best fit upside down, which differs only in phase."""
     if not (best := pool.fit_to_revise) or not SLIGHT < best.length < ROOMS[0]:
         return []
-    return _restarted(estimator, best, [best.kernel[::-1, ::-1]])
+    return _restarted(estimator, pool, best, [best.kernel[::-1, ::-1]])
 
 
 def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
@@ -120,7 +120,7 @@ def halves(estimator: Estimator, pool: Pool, axis: int) -> list[Hypothesis]:
     direction = np.linalg.eigh(covariance(best.kernel)).eigenvectors[:, axis]
     along = np.einsum("a,ayx->yx", direction, offsets_from_centroid(best.kernel))
     parts = [normalised(best.kernel * (1 + side * along).clip(0, 1)) for side in (1, -1)]
-    return _restarted(estimator, best, parts)
+    return _restarted(estimator, pool, best, parts)
 
 
 def other_crops(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
@@ -144,18 +144,20 @@ def oval(estimator: Estimator, pool: Pool) -> list[Hypothesis]:
     return [replace(best, blur=nearest_gaussian(best.kernel), fitted=False)]
 
 
-def _restarted(estimator: Estimator, found: Hypothesis, kernels: Sequence[np.ndarray]) -> list[Hypothesis]:
+def _restarted(estimator: Estimator, pool: Pool, found: Hypothesis, kernels: Sequence[np.ndarray]) -> list[Hypothesis]:
     """Refine other kernels in the place of a fit, from a level on which they can still move far.
 
-    Most of them soon return to that fit. They are given up before the finest level, which costs the most.
+    Most of them soon return to that fit. If it is good, they are given up before the finest level, which costs the
+    most. If it falls short they go on, since a kernel that is much like it may still be decibels better.
     """
+    is_good = pool.shortfall <= CHEAP
     levels = estimator.levels(SPARE_ROOM * found.length * estimator.finest, 2 * COARSEST_SIDE)
 
     def refined(kernel: np.ndarray) -> Hypothesis | None:
         restart = replace(found, blur=kernel)
         for stage in levels:
             restart = _continued(estimator, restart, [stage])
-            if stage.depth > 0 and correlation(restart.kernel, found.kernel_at(restart.scale)) > SAME_FIT:
+            if is_good and stage.depth > 0 and correlation(restart.kernel, found.kernel_at(restart.scale)) > SAME_FIT:
                 return None
         return restart
 
