@@ -69,7 +69,7 @@ def test_a_folder(gain, small, tmp_path):
         flags = ["--scale", "2", "--overwrite", "--quiet", "--threads", str(threads)]
         assert fastsr.cli.main(["upscale", str(tmp_path / "in"), str(tmp_path / "out"), *flags]) == 0
 
-    gain("a folder of one-megapixel photos", job, 1.85, rounds=1)
+    gain("a folder of one-megapixel photos", job, 1.85, rounds=3)
 
 
 @pytest.mark.parametrize(("photo", "target"), [("large", 35), ("shaken", 8)])
