@@ -10,6 +10,7 @@ from skimage import data
 import fastsr
 from fastsr.estimate import policy
 from fastsr.estimate.evidence import is_fringed
+from fastsr.estimate.robust import proposers, search
 from fastsr.estimate.robust.alternation import Hypothesis
 from fastsr.estimate.robust.defocus import defocus_disc
 from fastsr.estimate.robust.estimator import Estimator
@@ -184,3 +185,25 @@ def test_a_restart_that_returns_to_its_fit_goes_on_only_if_that_fit_falls_short(
     fit = bell(3, fitted=True)  # the same upside down
     estimator = mock.Mock(finest=1, levels=lambda *_: [Stage(1, 1, 21, 1)], refined=lambda found, _: found)
     assert len(half_turn(estimator, filled({fit: (gain, 0.9, 0)}))) == restarts
+
+
+def test_a_new_fit_gets_its_tone_before_it_is_turned(monkeypatch):
+    gains = {("srgb", False): 1, ("srgb", True): 1.1, ("linear", False): 3, ("linear", True): 0}  # by tone and turn
+    fits = {key: bell(3, fitted=True) for key in gains}
+    keys = {fit: key for key, fit in fits.items()}
+
+    def changed(change):
+        return lambda _, pool: [fits[change(*keys[pool.best_fit])]] if pool.best_fit else []
+
+    def judge(found, _):
+        return Score(gains.get(keys.get(found), 0), 4, 0.9, 0)
+
+    stubs = {
+        proposers.long_shakes: lambda *_: [fits["srgb", False]],
+        proposers.other_tone: changed(lambda tone, turned: ("linear" if tone == "srgb" else "srgb", turned)),
+        proposers.half_turn: changed(lambda tone, turned: (tone, not turned)),
+    }
+    rounds = [{stubs[each]: price for each, price in prices.items() if each in stubs} for prices in search.ROUNDS]
+    monkeypatch.setattr(search, "ROUNDS", rounds)
+    estimator = mock.Mock(finest=1, plain=lambda: PLAIN, fresh=lambda: PLAIN, finished=lambda found: found)
+    assert keys[search.search(estimator, judge, lambda *_: None).best] == ("linear", False)

@@ -25,7 +25,6 @@ LONGEST = 181  # input pixels; room for a shake of 150
 ROOMS = LONGEST // 4, LONGEST // 2, LONGEST
 COARSE_SIDE = 23  # taps; on a level with no more, a kernel is cheap to fit, and can still move far
 SPARE_ROOM = 1.5  # times a coarse kernel's length; its faint ends show only on finer levels
-AMPLE_ROOM = 2.0  # times its length; no kernel grows by more from one level to the next
 SAME_FIT = 0.9  # the correlation of two kernels that further levels would bring to one
 LARGEST_AREA = 250  # taps; a level finer than the input can add nothing to a kernel that would cover more
 
@@ -165,11 +164,8 @@ def _restarted(estimator: Estimator, pool: Pool, found: Hypothesis, kernels: Seq
 
 
 def _continued(estimator: Estimator, found: Hypothesis, levels: list[Stage]) -> Hypothesis:
-    """Refine on these levels, as long as they can add to the kernel. A kernel that stays short gets a smaller array."""
+    """Refine on these levels, as long as they can add to the kernel."""
     for stage in levels:
-        if found.scale < stage.zoom:
-            enough = max(round(AMPLE_ROOM * found.length * stage.zoom) | 1, COARSE_SIDE)
-            stage = replace(stage, side=min(stage.side, enough))
         area = (stage.zoom / found.scale) ** 2 / np.square(found.kernel).sum()
         if stage.side <= COARSE_SIDE or area < LARGEST_AREA * (1 + (stage.zoom <= 1)):
             found = estimator.refined(found, [stage])

@@ -23,7 +23,7 @@ STARTS: tuple[Round, ...] = (
 lengthwise, crosswise = partial(proposers.halves, axis=0), partial(proposers.halves, axis=1)
 ROUNDS: tuple[Round, ...] = (
     *STARTS,
-    {lengthwise: CHEAP},
+    {lengthwise: CHEAP, proposers.other_tone: FREE},  # in the wrong tone, a fit and its half turn score alike
     {proposers.half_turn: FREE},
     {crosswise: DEAR, proposers.other_crops: DEAR},
     {proposers.other_tone: FREE},
